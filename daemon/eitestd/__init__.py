@@ -1,0 +1,1 @@
+"""Tells when a sensor stream starts or stops carrying information about an event."""

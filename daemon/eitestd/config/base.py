@@ -1,0 +1,28 @@
+"""What all sections share."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, WithJsonSchema
+
+from eitestd.times import parse_duration
+
+
+class Section(BaseModel):
+    """A block of the config file. A field's docstring is its description in the reference and the schema."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, use_attribute_docstrings=True, validate_default=True
+    )
+
+
+def _duration(value: object) -> int:
+    return parse_duration(str(value))
+
+
+Duration = Annotated[int, BeforeValidator(_duration), WithJsonSchema({"type": "string", "examples": ["90s"]})]
+"""Written with a unit (`90s`), held in microseconds."""
+
+
+def default_duration(text: str) -> int:
+    """The default of a `Duration` field, left as text: it is validated, and documented, as a user writes it."""
+    return text  # type: ignore[return-value]

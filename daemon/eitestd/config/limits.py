@@ -1,0 +1,18 @@
+"""The `limits` section: caps that keep one bad producer from exhausting the daemon."""
+
+from pydantic import PositiveInt
+
+from eitestd.config.base import Duration, Section, default_duration
+
+
+class Limits(Section):
+    message_bytes: PositiveInt = 1_048_576
+    """Largest Kafka message that is decoded."""
+    name_length: PositiveInt = 256
+    """Longest name of a site, stream or event, in characters."""
+    sites: PositiveInt = 50_000
+    """Most sites."""
+    pairs: PositiveInt = 50_000
+    """Most pairs, over all monitors."""
+    clock_ahead: Duration = default_duration("1h")
+    """How far a message's time may be ahead of the daemon's own clock."""

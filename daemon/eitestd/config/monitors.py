@@ -1,0 +1,79 @@
+"""The `monitors` section."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, FiniteFloat, model_validator
+
+from eitestd.config.base import Duration, Section, default_duration
+from eitestd.times import MILLISECOND
+
+MAX_LAG = 1_024
+MAX_WINDOW_EVENTS = 100_000
+
+Name = Annotated[str, Field(min_length=1)]
+Globs = Annotated[
+    tuple[Name, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v), Field(min_length=1)
+]
+
+
+class EventRule(Section):
+    name: Name | None = None
+    """An event that is sent as a message."""
+    stream: Name | None = None
+    """The stream that the event is derived from."""
+    above: FiniteFloat | None = None
+    """The event is a step above this level."""
+    quiet_for: Duration | None = None
+    """How long the stream must have been present and not past the level before. Default: one step."""
+
+    @model_validator(mode="after")
+    def _one_kind_of_event(self) -> Self:
+        if (self.name is None) == (self.stream is None):
+            raise ValueError("give either name (an event sent as a message) or stream (a derived event)")
+        if self.name is not None and self.model_fields_set != {"name"}:
+            raise ValueError("an event given by name takes no rule; to derive it, write stream for name")
+        if self.stream is not None and self.above is None:
+            raise ValueError("a derived event needs a rule; add above")
+        return self
+
+
+class Window(Section):
+    events: int = Field(64, ge=2, le=MAX_WINDOW_EVENTS)
+    """How many of the newest episodes are tested."""
+    max_age: Duration | None = None
+    """Episodes older than this leave the window."""
+
+
+class Monitor(Section):
+    name: Name
+    """The `monitor` label of its pairs."""
+    event: EventRule
+    streams: Globs = ("*",)
+    """Globs of the streams to hold against the event."""
+    sites: Globs = ("*",)
+    """Globs of the sites to watch."""
+    step: Duration = default_duration("1m")
+    """Width of one step of the grid."""
+    aggregate: Literal["mean", "last", "sum", "min", "max", "count"] = "mean"
+    """How a step's readings become its value."""
+    max_lag: int = Field(32, ge=1, le=MAX_LAG)
+    """K: the last lag of an episode, in steps."""
+    window: Window = Window()
+    test: Literal["mmd", "ks"] = "mmd"
+    """The two-sample test."""
+    signal: Literal["level"] = "level"
+    """What is tested."""
+    season: Duration | Literal["none"] = default_duration("1d")
+    """The rhythm that streams and events may share without being coupled."""
+    lateness: Duration = default_duration("5m")
+    """How far out of order readings and events may arrive."""
+    stale_after: Duration | None = None
+    """Silence after which a pair is stale. Default: three episodes, and at least 30 steps."""
+    retest_every: Duration = default_duration("10s")
+    """Shortest time between two tests of one pair."""
+
+    @model_validator(mode="after")
+    def _step_is_usable(self) -> Self:
+        if self.step < MILLISECOND:
+            raise ValueError("step is under a millisecond; write 1ms or more")
+        return self

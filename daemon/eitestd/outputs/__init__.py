@@ -1,0 +1,1 @@
+"""Results and transitions to the outside world."""

@@ -1,0 +1,1 @@
+"""The asyncio wiring between inputs, the engine and outputs."""

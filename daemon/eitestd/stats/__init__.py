@@ -1,0 +1,1 @@
+"""Arrays in, results out. Imports nothing else of eitestd."""
