@@ -1,0 +1,59 @@
+"""Fixtures that any test may use. Whatever a factory starts is ended with the test."""
+
+from contextlib import ExitStack
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support import shared_folder, unique_name
+from tests.support.daemon import Daemon
+from tests.support.kafka import any_broker
+from tests.support.prometheus import Alertmanager, Prometheus, scrape_config
+
+# Seeded, and with no limit on time: a first call may compile a kernel, and the machine may be busy.
+settings.register_profile(
+    "eitestd", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
+)
+settings.load_profile("eitestd")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of full recordings beside the checkout."""
+    return shared_folder()
+
+
+@pytest.fixture(scope="session")
+def kafka(tmp_path_factory):
+    """One broker for the whole run. Tests that stop or configure a broker make a NativeBroker."""
+    with any_broker(tmp_path_factory.mktemp("kafka")) as broker:
+        yield broker
+
+
+@pytest.fixture
+def running():
+    """`running(process)` starts a process, and kills it when the test ends."""
+    with ExitStack() as processes:
+        yield processes.enter_context
+
+
+@pytest.fixture
+def daemon(running, tmp_path):
+    """`daemon(config)` starts `eitestd run` on a config given as a dict."""
+    return lambda config, **options: running(Daemon.run(config, tmp_path, **options))
+
+
+@pytest.fixture
+def prometheus(running, tmp_path):
+    """`prometheus(daemon, ...)` starts a Prometheus that scrapes them and evaluates the shipped rules."""
+
+    def start(*targets, **options):
+        return running(Prometheus(scrape_config(*targets, **options), tmp_path / unique_name("prometheus")))
+
+    return start
+
+
+@pytest.fixture
+def alertmanager(running, tmp_path):
+    """`alertmanager()` starts an Alertmanager; its config, if given, is a dict."""
+    return lambda config=None: running(Alertmanager(config, tmp_path / unique_name("alertmanager")))
