@@ -1,0 +1,157 @@
+# promtool test rules deploy/prometheus/rules.test.yml
+# One sample a minute. "1x9" is ten samples of 1, "_x10" is ten missing ones, and "stale" ends a series.
+rule_files: [rules.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: coupling that appears is announced at once, and for an hour only
+    interval: 1m
+    input_series:
+      - series: &caught_up eitest_caught_up{job="eitestd", instance="a:9787"}
+        values: 1x600
+      - series: &uncoupled >-
+          eitest_coupling_state{job="eitestd", instance="a:9787", monitor="laundry", site="home", stream="meter", state="uncoupled"}
+        values: 1x179 0x420
+      - series: &coupled >-
+          eitest_coupling_state{job="eitestd", instance="a:9787", monitor="laundry", site="home", stream="meter", state="coupled"}
+        values: 0x179 1x420
+    promql_expr_test:
+      - {eval_time: 179m, expr: &appeared 'count(ALERTS{alertname="EitestCouplingAppeared"})', exp_samples: []}
+      - {eval_time: 180m, expr: *appeared, exp_samples: &one [{labels: "{}", value: 1}]}
+      - {eval_time: 235m, expr: *appeared, exp_samples: *one}
+      - eval_time: 600m
+        expr: count_over_time(ALERTS{alertname="EitestCouplingAppeared"}[355m])
+        exp_samples: []
+
+  - name: a pair that is coupled at the first scrape is announced once
+    interval: 1m
+    input_series:
+      - {series: *caught_up, values: 1x300}
+      - {series: *coupled, values: 1x300}
+    promql_expr_test:
+      - {eval_time: 0m, expr: *appeared, exp_samples: *one}
+      - eval_time: 300m
+        expr: &appeared_after_65m count_over_time(ALERTS{alertname="EitestCouplingAppeared"}[235m])
+        exp_samples: []
+
+  - name: a return from three silent hours is no new coupling
+    interval: 1m
+    input_series:
+      - {series: *caught_up, values: 1x300}
+      - {series: *coupled, values: 1x89 0x179 1x30}
+      - series: &stale >-
+          eitest_coupling_state{job="eitestd", instance="a:9787", monitor="laundry", site="home", stream="meter", state="stale"}
+        values: 0x89 1x179 0x30
+    promql_expr_test:
+      - {eval_time: 89m, expr: &is_stale 'count(ALERTS{alertname="EitestStreamStale"})', exp_samples: []}
+      - {eval_time: 90m, expr: *is_stale, exp_samples: *one}
+      - {eval_time: 270m, expr: *is_stale, exp_samples: []}
+      - {eval_time: 300m, expr: *appeared_after_65m, exp_samples: []}
+      - eval_time: 300m
+        expr: &ever_lost count_over_time(ALERTS{alertname="EitestCouplingLost"}[1d])
+        exp_samples: []
+
+  - name: a restart that rereads history raises nothing
+    interval: 1m
+    input_series:
+      #                              down       rereading
+      - {series: *caught_up, values: 1x89 stale _x9 0x9 1x190}
+      - {series: *coupled, values: 1x89 stale _x9 0x4 0x4 1x190}
+      - {series: *uncoupled, values: 0x89 stale _x9 1x4 0x4 0x190}
+      - series: &lost >-
+          eitest_coupling_state{job="eitestd", instance="a:9787", monitor="laundry", site="home", stream="meter", state="lost"}
+        values: 0x89 stale _x9 0x4 1x4 0x190
+    promql_expr_test:
+      - {eval_time: 300m, expr: *appeared_after_65m, exp_samples: []}
+      - {eval_time: 300m, expr: *ever_lost, exp_samples: []}
+
+  - name: a pair that moves to another instance is no new coupling
+    interval: 1m
+    input_series:
+      - {series: *coupled, values: 1x89 stale}
+      - {series: 'eitest_caught_up{job="eitestd", instance="b:9787"}', values: 1x300}
+      - series: >-
+          eitest_coupling_state{job="eitestd", instance="b:9787", monitor="laundry", site="home", stream="meter", state="coupled"}
+        values: _x100 1x200
+    promql_expr_test:
+      - {eval_time: 300m, expr: *appeared_after_65m, exp_samples: []}
+
+  - name: lost coupling fires until it is back, which is announced again
+    interval: 1m
+    input_series:
+      - {series: *caught_up, values: 1x300}
+      - {series: *coupled, values: 1x179 0x9 1x100}
+      - {series: *lost, values: 0x179 1x9 0x100}
+    promql_expr_test:
+      - {eval_time: 179m, expr: &is_lost 'count(ALERTS{alertname="EitestCouplingLost"})', exp_samples: []}
+      - {eval_time: 180m, expr: *is_lost, exp_samples: *one}
+      - {eval_time: 189m, expr: *appeared, exp_samples: []}
+      - {eval_time: 190m, expr: *is_lost, exp_samples: []}
+      - {eval_time: 190m, expr: *appeared, exp_samples: *one}
+
+  - name: a lost alert fires without a break while the daemon is down for three hours and then catches up
+    interval: 1m
+    input_series:
+      - {series: *caught_up, values: 1x29 stale _x179 0x9 1x80}
+      - {series: *lost, values: 1x29 stale _x179 0x9 1x80}
+      - {series: *coupled, values: 0x29 stale _x179 1x9 0x80}
+    promql_expr_test:
+      - eval_time: 299m
+        expr: sum(count_over_time(ALERTS{alertname="EitestCouplingLost"}[1d]))
+        exp_samples: [{labels: "{}", value: 300}]
+
+  - name: a stale alert fires without a break over a restart
+    interval: 1m
+    input_series:
+      - {series: *caught_up, values: 1x29 stale _x9 0x9 1x50}
+      - {series: *stale, values: 1x29 stale _x9 0x9 1x50}
+    promql_expr_test:
+      - eval_time: 99m
+        expr: sum(count_over_time(ALERTS{alertname="EitestStreamStale"}[1d]))
+        exp_samples: [{labels: "{}", value: 100}]
+
+  - name: a lost pair that is taken out of the config is forgotten
+    interval: 1m
+    input_series:
+      - {series: *caught_up, values: 1x200}
+      - {series: *lost, values: 1x29 stale}
+      - {series: *coupled, values: 0x29 stale}
+    promql_expr_test:
+      - {eval_time: 80m, expr: *is_lost, exp_samples: *one}
+      - {eval_time: 95m, expr: *is_lost, exp_samples: []}
+
+  - name: a daemon that fails or leaves service discovery is down, but not one that restarts quickly
+    interval: 1m
+    input_series:
+      - {series: 'up{job="eitestd", instance="a:9787"}', values: 1x9 0 1x8 0x9 1x9 stale}
+    promql_expr_test:
+      - eval_time: 19m
+        expr: count_over_time(ALERTS{alertname="EitestDaemonDown", alertstate="firing"}[1d])
+        exp_samples: []
+      - eval_time: 23m
+        expr: &down count(ALERTS{alertname="EitestDaemonDown", alertstate="firing"})
+        exp_samples: *one
+      - {eval_time: 35m, expr: *down, exp_samples: []}
+      - {eval_time: 43m, expr: *down, exp_samples: *one}
+
+  - name: a backlog that shrinks is no fault, and one that grows is
+    interval: 1m
+    input_series:
+      - {series: *caught_up, values: 0x120}
+      - series: eitest_consumer_lag_records{job="eitestd", instance="a:9787", topic="metrics", partition="0"}
+        values: 900000-10000x59 300000+10000x60
+    promql_expr_test:
+      - eval_time: 60m
+        expr: count_over_time(ALERTS{alertname="EitestConsumerFallingBehind", alertstate="firing"}[1d])
+        exp_samples: []
+      - eval_time: 80m
+        expr: &behind count(ALERTS{alertname="EitestConsumerFallingBehind", alertstate="firing"})
+        exp_samples: *one
+
+  - name: a daemon that cannot reach Kafka is falling behind
+    interval: 1m
+    input_series:
+      - {series: *caught_up, values: 1x29 0x30}
+    promql_expr_test:
+      - {eval_time: 29m, expr: *behind, exp_samples: []}
+      - {eval_time: 41m, expr: *behind, exp_samples: *one}
