@@ -1,0 +1,45 @@
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+from eitestd import eitest
+from eitestd.stats.sampling import lag_samples
+
+
+def quadratic_mmd(x, y, bandwidth):
+    def mean_kernel(a, b):
+        return np.exp(-0.5 * ((a[:, None] - b) / bandwidth) ** 2).mean()
+
+    return mean_kernel(x, x) + mean_kernel(y, y) - 2 * mean_kernel(x, y)
+
+
+def test_statistic_is_within_one_percent_of_the_quadratic_sum(untidy):
+    samples = lag_samples(*untidy, max_lag=20)
+    result = eitest(*untidy, max_lag=20)
+    for i, j in combinations(range(21), 2):
+        expected = quadratic_mmd(samples[i], samples[j], result.bandwidth)
+        assert result.statistics[i, j] == pytest.approx(expected, rel=0.01)
+
+
+def test_bandwidth_follows_the_median_of_the_positive_distances(untidy):
+    values = np.concatenate(lag_samples(*untidy, max_lag=20))
+    distances = np.abs(values[:, None] - values)
+    median = np.median(distances[distances > 0])
+    assert eitest(*untidy, max_lag=20).bandwidth == pytest.approx(median / np.sqrt(2), rel=0.1)
+
+
+@pytest.mark.parametrize("unit", [1e-300, 1e-9, 1e300])
+def test_the_unit_does_not_matter(unit):
+    rng = np.random.default_rng(0)
+    events = rng.random(2000) < 0.03
+    series = rng.normal(size=2000) + np.roll(events, 2)
+    assert eitest(series * unit, events, 8).pvalue == pytest.approx(
+        eitest(series, events, 8).pvalue, rel=1e-6
+    )
+
+
+def test_values_at_the_ends_of_the_number_line():
+    events = np.arange(90) % 3 == 0
+    assert eitest(np.where(events, 1.7e308, -1.7e308), events, 2).pvalue < 1e-6
+    assert eitest(np.where(events, 5e-324, 0), events, 2).pvalue < 1e-6
