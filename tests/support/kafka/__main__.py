@@ -32,4 +32,5 @@ def main():
         sys.exit(missing.msg)
 
 
-main()
+if __name__ == "__main__":
+    main()
