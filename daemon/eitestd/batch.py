@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,12 +9,8 @@ from numpy.typing import NDArray
 DEFAULT_SITE = "default"
 
 
-class Source(NamedTuple):
-    """The stream or the event that a row belongs to."""
-
-    site: str
-    name: str
-    is_event: bool = False
+Source = tuple[str, str, bool]
+"""What a row belongs to: its site, the name of its stream or event, and whether it is an event."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,11 +21,13 @@ class Batch:
     is a gap: the sensor said that it has no value. An event has only a time.
     """
 
-    sources: Sequence[tuple[str, str, bool]]
+    sources: Sequence[Source]
     source_ids: NDArray[np.int32]
     times_us: NDArray[np.int64]
     values: NDArray[np.float64]
     texts: NDArray[np.object_] | None = None
+    change_only: bool = False
+    """The producer sends a reading only when the value changes, so `hold` is on unless a monitor says no."""
 
     def __len__(self) -> int:
         return len(self.times_us)
@@ -50,7 +47,7 @@ class BatchBuilder:
     """Collects rows one at a time."""
 
     def __init__(self) -> None:
-        self._sources: dict[tuple[str, str, bool], int] = {}
+        self._sources: dict[Source, int] = {}
         self._source_ids: list[int] = []
         self._times_us: list[int] = []
         self._values: list[float] = []
@@ -73,7 +70,7 @@ class BatchBuilder:
         self._times_us.append(time_us)
         self._values.append(np.nan)
 
-    def build(self) -> Batch:
+    def build(self, *, change_only: bool = False) -> Batch:
         texts = None
         if self._texts:
             texts = np.full(len(self), None, dtype=object)
@@ -84,4 +81,5 @@ class BatchBuilder:
             np.array(self._times_us, dtype=np.int64),
             np.array(self._values, dtype=np.float64),
             texts,
+            change_only,
         )

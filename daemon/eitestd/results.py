@@ -56,7 +56,12 @@ class Transition:
     def time_us(self) -> int:
         return self.pair.since_us
 
-    @property
-    def is_resumption(self) -> bool:
-        """Whether a stale pair went back to the verdict that it had: readings are back, coupling is no news."""
-        return self.before is State.STALE
+
+class Drop(NamedTuple):
+    """An example of a row that the engine refused."""
+
+    reason: str
+    site: str
+    name: str
+    time_us: int
+    partition: str

@@ -2,10 +2,10 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, FiniteFloat, model_validator
+from pydantic import BeforeValidator, Field, FiniteFloat, PlainValidator, WithJsonSchema, model_validator
 
 from eitestd.config.base import Duration, Section, default_duration
-from eitestd.times import MILLISECOND
+from eitestd.times import MILLISECOND, parse_duration
 
 MAX_LAG = 1_024
 MAX_WINDOW_EVENTS = 100_000
@@ -14,6 +14,22 @@ Name = Annotated[str, Field(min_length=1)]
 Globs = Annotated[
     tuple[Name, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v), Field(min_length=1)
 ]
+
+
+_SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+def _hold(value: object) -> bool | int:
+    switch = _SWITCHES.get(str(value).lower())
+    return parse_duration(str(value)) if switch is None else switch
+
+
+def _season(value: object) -> int | None:
+    return None if str(value).lower() in ("none", "off", "false") else parse_duration(str(value)) or None
+
+
+Hold = Annotated[bool | int, PlainValidator(_hold), WithJsonSchema({"type": ["boolean", "string"]})]
+Season = Annotated[int | None, PlainValidator(_season), WithJsonSchema({"type": ["string", "null"]})]
 
 
 class EventRule(Section):
@@ -44,6 +60,19 @@ class Window(Section):
     """Episodes older than this leave the window."""
 
 
+class VerdictRule(Section):
+    fire_below: float = Field(0.001, gt=0, lt=1)
+    """The pair is coupled once its p-value is below this."""
+    clear_above: float = Field(0.05, gt=0, lt=1)
+    """A coupled pair is lost once its p-value is above this."""
+
+    @model_validator(mode="after")
+    def _levels_in_order(self) -> Self:
+        if self.fire_below > self.clear_above:
+            raise ValueError("fire_below is over clear_above; lower it, or the state would flap")
+        return self
+
+
 class Monitor(Section):
     name: Name
     """The `monitor` label of its pairs."""
@@ -56,6 +85,9 @@ class Monitor(Section):
     """Width of one step of the grid."""
     aggregate: Literal["mean", "last", "sum", "min", "max", "count"] = "mean"
     """How a step's readings become its value."""
+    hold: Hold | None = None
+    """Carry a reading forward over silent steps: `true`, `false`, or for how long. Default: `true` for
+    producers that only send changes, else `false`."""
     max_lag: int = Field(32, ge=1, le=MAX_LAG)
     """K: the last lag of an episode, in steps."""
     window: Window = Window()
@@ -63,8 +95,9 @@ class Monitor(Section):
     """The two-sample test."""
     signal: Literal["level"] = "level"
     """What is tested."""
-    season: Duration | Literal["none"] = default_duration("1d")
-    """The rhythm that streams and events may share without being coupled."""
+    verdict: VerdictRule = VerdictRule()
+    season: Season = default_duration("1d")
+    """The rhythm that streams and events may share without being coupled, or `none`."""
     lateness: Duration = default_duration("5m")
     """How far out of order readings and events may arrive."""
     stale_after: Duration | None = None
