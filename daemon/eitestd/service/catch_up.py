@@ -1,0 +1,34 @@
+"""Whether a shard's results are about the present or about a backlog."""
+
+import math
+
+CURRENT_WITHIN_S = 5.0
+BEHIND_AFTER_S = 30.0
+
+
+class CatchUp:
+    """`is_caught_up` outlasts a hiccup, so that alerts which depend on it do not flicker."""
+
+    def __init__(self) -> None:
+        self._read_until_s = -math.inf
+        self._current_since_s: float | None = None
+        self._has_caught_up = False
+
+    def read_until(self, mark_s: float, now_s: float) -> None:
+        """Every partition is cleared for the mark that was taken at `mark_s`."""
+        if now_s - self._read_until_s > BEHIND_AFTER_S:
+            self._current_since_s, self._has_caught_up = None, False
+        self._read_until_s = mark_s
+        if self._current_since_s is None:
+            if self.is_current(now_s):
+                self._current_since_s = now_s
+        elif mark_s >= self._current_since_s:
+            # Only a mark taken after the backlog was read lets the engine close its last steps.
+            self._has_caught_up = True
+
+    def is_current(self, now_s: float) -> bool:
+        """Whether a site that is not heard from is truly silent."""
+        return now_s - self._read_until_s <= CURRENT_WITHIN_S
+
+    def is_caught_up(self, now_s: float) -> bool:
+        return self._has_caught_up and now_s - self._read_until_s <= BEHIND_AFTER_S

@@ -1,0 +1,100 @@
+"""Structured logs on stderr: fixed text plus fields."""
+
+import logging
+import sys
+import time
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import structlog
+from structlog.typing import EventDict, Processor, WrappedLogger
+
+from eitestd.outputs.pair_json import pair_json
+from eitestd.results import State, Transition
+
+log = structlog.stdlib.get_logger("eitestd")
+
+
+@dataclass
+class _Period:
+    start_s: float
+    lines: int = 0
+    suppressed: int = 0
+
+
+class RateLimit:
+    """At most `lines` log lines of each kind in any one period. Kinds must be few."""
+
+    def __init__(self, lines: int, period_s: float) -> None:
+        self._lines = lines
+        self._period_s = period_s
+        self._periods: dict[Hashable, _Period] = {}
+
+    def admit(self, kind: Hashable, now_s: float) -> int | None:
+        """None if this line is to be left out; else how many were left out since the last one."""
+        period = self._periods.setdefault(kind, _Period(now_s))
+        if now_s - period.start_s >= self._period_s:
+            period.start_s, period.lines = now_s, 0
+        if period.lines >= self._lines:
+            period.suppressed += 1
+            return None
+        period.lines += 1
+        suppressed, period.suppressed = period.suppressed, 0
+        return suppressed
+
+
+def configure_logging(level: str = "info", format_: str = "auto") -> None:
+    """`format_` is json, text, or auto: text on a terminal and json elsewhere."""
+    as_text = format_ == "text" or (format_ == "auto" and sys.stderr.isatty())
+    renderers: list[Processor] = [structlog.processors.format_exc_info, structlog.processors.JSONRenderer()]
+    if as_text:
+        console = structlog.dev.ConsoleRenderer(
+            colors=sys.stderr.isatty(), sort_keys=False, exception_formatter=structlog.dev.plain_traceback
+        )
+        renderers = [_escape_controls, console]
+    stamps: list[Processor] = [structlog.stdlib.add_log_level, structlog.processors.TimeStamper("iso")]
+    structlog.configure(
+        processors=[
+            structlog.stdlib.filter_by_level,
+            *stamps,
+            structlog.stdlib.ProcessorFormatter.wrap_for_formatter,
+        ],
+        logger_factory=structlog.stdlib.LoggerFactory(),
+        wrapper_class=structlog.stdlib.BoundLogger,
+    )
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(
+        structlog.stdlib.ProcessorFormatter(
+            foreign_pre_chain=[structlog.stdlib.add_logger_name, *stamps],
+            processors=[structlog.stdlib.ProcessorFormatter.remove_processors_meta, *renderers],
+        )
+    )
+    # While a broker is away, aiokafka logs each of its ten retries a second.
+    libraries = RateLimit(lines=1, period_s=60.0)
+    handler.addFilter(
+        lambda record: (
+            record.name == "eitestd"
+            or libraries.admit((record.pathname, record.lineno), time.monotonic()) is not None
+        )
+    )
+    # Libraries stay at warning: their debug lines hold whole requests, credentials among them.
+    number = logging.getLevelNamesMapping()[level.upper()]
+    logging.basicConfig(handlers=[handler], level=max(number, logging.WARNING), force=True)
+    logging.getLogger("eitestd").setLevel(number)
+    logging.captureWarnings(True)
+
+
+def _escape_controls(_logger: WrappedLogger, _method: str, fields: EventDict) -> EventDict:
+    """A name from a producer must not move the cursor of whoever reads the log."""
+    for name, value in fields.items():
+        if isinstance(value, str) and not value.isprintable():
+            fields[name] = repr(value)[1:-1]
+    return fields
+
+
+def log_transition(transition: Transition) -> None:
+    pair = pair_json(transition.pair)
+    fields = {name: pair[name] for name in ("monitor", "site", "stream")}
+    fields |= {"from": str(transition.before), "to": pair["state"], "time": pair["since"]}
+    write = log.warning if transition.after is State.LOST else log.info
+    write("transition", **fields, p_value=pair["p_value"], events=pair["events"])
