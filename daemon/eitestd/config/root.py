@@ -1,0 +1,34 @@
+"""The whole config file."""
+
+from pydantic import Field, model_validator
+
+from eitestd.config.base import Section
+from eitestd.config.http import Http
+from eitestd.config.inputs import Input
+from eitestd.config.kafka import Kafka
+from eitestd.config.limits import Limits
+from eitestd.config.monitors import Monitor
+from eitestd.config.state import StateStore
+
+
+class Config(Section):
+    monitors: tuple[Monitor, ...] = Field(min_length=1)
+    """What to test: each entry holds some streams against one event."""
+    kafka: Kafka = Kafka()
+    """How to reach the brokers."""
+    inputs: tuple[Input, ...] = ()
+    """The topics to read. `run` and `publish` need at least one."""
+    http: Http = Http()
+    """Where metrics are served."""
+    state: StateStore = StateStore()
+    """Where checkpoints are kept."""
+    limits: Limits = Limits()
+    """Caps on what producers can make the daemon hold."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_empty_sections(cls, sections: object) -> object:
+        """A section whose keys are all commented out is as good as absent."""
+        if not isinstance(sections, dict):
+            return sections
+        return {name: body for name, body in sections.items() if body is not None}
