@@ -1,0 +1,19 @@
+"""`eitestd check-config`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def check_config(file: Annotated[Path, typer.Argument(metavar="FILE", help="The config file.")]) -> None:
+    """Check a config file without connecting to anything."""
+    from eitestd.cli.terminal import counted
+    from eitestd.config.loader import load_config
+
+    config = load_config(file)
+    summary = f"{file} is valid: {counted(len(config.monitors), 'monitor')}, "
+    if config.inputs:
+        print(summary + counted(len(config.inputs), "input"))
+    else:
+        print(summary + "no inputs (enough for replay; run and publish need one)")

@@ -1,0 +1,101 @@
+"""Plays the demo's recording through the daemon, and tells what the engine finds."""
+
+import asyncio
+import time
+
+from rich.console import Console
+from rich.text import Text
+
+from eitestd.cli.replay_output import print_results
+from eitestd.cli.terminal import STATE_STYLES, figure, progress_bar
+from eitestd.config.http import Http
+from eitestd.demo import scenario
+from eitestd.inputs.files.data_file import DataFile
+from eitestd.inputs.files.reader import read_recording
+from eitestd.results import State, Transition
+from eitestd.service.daemon import serve
+from eitestd.service.logs import configure_logging
+from eitestd.service.pipeline import Pipeline
+from eitestd.times import DAY, SECOND, format_time
+
+_DAYS_PER_SECOND = 12
+_BATCH_ROWS = 10_000
+_SWAP_US = int(scenario.SWAP_TIME.timestamp()) * SECOND
+_NEWS = {
+    State.COUPLED: "coupling appeared",
+    State.LOST: "coupling vanished",
+    State.UNCOUPLED: "no sign of coupling so far",
+    State.STALE: "readings stopped",
+    State.WARMING: "too few events to say",
+}
+
+
+def play(listen: str) -> None:
+    configure_logging("error", "auto")
+    config = scenario.demo_config().model_copy(update={"http": Http(listen=listen)})
+    story = _Story()
+    asyncio.run(serve(config, story.feed, on_transition=story.tell))
+
+
+class _Story:
+    def __init__(self) -> None:
+        self._recording = read_recording([DataFile("demo", scenario.demo_csv)])
+        self._console = Console(soft_wrap=True, highlight=False, markup=False)
+        self._progress = progress_bar()
+        self._is_swapped = False
+
+    async def feed(self, pipeline: Pipeline) -> None:
+        url = pipeline.status.url
+        self._say("Which meters of a real house respond when the laundry starts?", "bold")
+        self._say(f"Half a year of readings, played at {_DAYS_PER_SECOND} days a second.")
+        self._say(f"Data: {scenario.CREDIT}", "dim")
+        self._say(f"Metrics: {url}/metrics\n")
+        with self._progress:
+            await self._play(pipeline)
+        self._say("\nThe recording has ended. This is where each meter stands:\n")
+        print_results(pipeline.status.results)
+        self._say(f"\nStill serving {url}/metrics. Press Ctrl-C to stop.")
+
+    def tell(self, transition: Transition) -> None:
+        self._tell_of_swap(transition.time_us)
+        pair, after = transition.pair, transition.after
+        line = Text(f"{_minute(transition.time_us)}  ")
+        line.append(f"{after:<9}", STATE_STYLES.get(after, "dim"))
+        line.append(f"  {scenario.METERS[pair.key.stream]} ({pair.key.stream}): ")
+        line.append("readings are back" if transition.before is State.STALE else _NEWS[after])
+        if after in (State.COUPLED, State.LOST):
+            line.append(f" (p = {figure(pair.p_value)})")
+        self._say(line, "dim" if after is State.UNCOUPLED else "")
+
+    async def _play(self, pipeline: Pipeline) -> None:
+        first_us = self._recording.first_time_us
+        task = self._progress.add_task("Starting", total=self._recording.last_time_us - first_us)
+        started_s = time.monotonic()
+        for batch in self._recording.batches(_BATCH_ROWS):
+            await pipeline.ingest(batch)
+            await pipeline.settle()
+            now_us = int(batch.times_us[-1])
+            self._tell_of_swap(now_us)
+            self._progress.update(task, completed=now_us - first_us, description=format_time(now_us)[:10])
+            await asyncio.sleep(started_s + (now_us - first_us) / DAY / _DAYS_PER_SECOND - time.monotonic())
+
+    def _tell_of_swap(self, now_us: int) -> None:
+        if now_us >= _SWAP_US and not self._is_swapped:
+            self._is_swapped = True
+            weeks = scenario.SWAP_SHIFT.days // 7
+            meter = scenario.METERS[scenario.SWAPPED_STREAM]
+            fault = f"the {meter} is swapped for its own readings of {weeks} weeks earlier"
+            self._say(f"{_minute(_SWAP_US)}  INJECTED FAULT: {fault}", "bold magenta")
+
+    def _say(self, line: str | Text, style: str = "") -> None:
+        # The bar is on stderr and the story on stdout: on one terminal, the bar has to step aside.
+        is_showing = self._progress.live.is_started
+        if is_showing:
+            self._progress.stop()
+        self._console.print(line, style=style)
+        if is_showing:
+            self._progress.start()
+
+
+def _minute(time_us: int) -> str:
+    return format_time(time_us)[:16].replace("T", " ")

@@ -1,0 +1,51 @@
+"""The `eitestd` command: its subcommands and its exit statuses."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from eitestd.cli.check_config import check_config
+from eitestd.cli.demo import demo
+from eitestd.cli.publish import publish
+from eitestd.cli.replay import replay
+from eitestd.cli.run import run
+from eitestd.errors import InputError, RunError
+
+app = typer.Typer(
+    help="Tells when a sensor stream starts or stops carrying information about an event.",
+    epilog="Exit status: 0, 1 for a failure at run time, 2 for bad usage, config or input.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (run, demo, replay, publish, check_config):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"eitestd {version('eitestd')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    try:
+        app(prog_name="eitestd")
+    except (InputError, RunError) as error:
+        from eitestd.cli.terminal import printable
+
+        print("\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,8 @@
+monitors:
+  - name: laundry
+    event: {stream: Sub_metering_2, above: 10, quiet_for: 60m}
+    streams: [Global_active_power, Global_reactive_power, Voltage, Sub_metering_1, Sub_metering_3]
+    step: 1m
+    max_lag: 60
+    window: {events: 64}
+    retest_every: 0s
