@@ -1,0 +1,44 @@
+"""The package works away from the checkout: everything that it needs at run time is inside it."""
+
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import REPOSITORY, unavailable
+from tests.support.daemon import Daemon
+from tests.support.environment import program
+
+
+def uv(*arguments):
+    result = subprocess.run([program("uv"), *map(str, arguments)], capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+
+
+def wheel(folder):
+    # By way of the source distribution, so a file that is missing from either is found.
+    uv("build", "--python", sys.executable, "--out-dir", folder, REPOSITORY)
+    (built,) = folder.glob("*.whl")
+    return built
+
+
+def git_url(_folder):
+    if not (REPOSITORY / ".git").exists():
+        unavailable("needs a git checkout")
+    return f"git+{REPOSITORY.as_uri()}"
+
+
+@pytest.mark.parametrize("source", [wheel, git_url])
+def test_installed_demo_finds_coupling(source, tmp_path, running):
+    venv = tmp_path / "venv"
+    uv("venv", "--python", sys.executable, venv)
+    pins = REPOSITORY / "constraints.txt"
+    uv("pip", "install", "--python", venv, "--constraint", pins, source(tmp_path / "dist"))
+
+    demo = running(Daemon.demo(tmp_path, executable=venv / "bin" / "eitestd", env={"PYTHONPATH": ""}))
+
+    def coupling_appeared():
+        return demo.metrics().total("eitest_transitions_total", to="coupled")
+
+    demo.wait_for(coupling_appeared, timeout_s=240, interval_s=0.5)
+    assert demo.stop() == 0
