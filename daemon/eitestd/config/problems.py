@@ -71,7 +71,7 @@ def _cause(details: ErrorDetails, place: Place, model: type[BaseModel]) -> str:
     if kind in _BOUNDS:
         return shown + _BOUNDS[kind].format(**context)
     if kind in ("literal_error", "enum"):
-        return f"{shown}is not a choice; write " + context["expected"].replace("'", "")
+        return f"{shown}is not a choice; write " + str(context["expected"]).replace("'", "")
     needs = _NEEDS.get(kind.partition("_")[0])
     if needs and kind.endswith(("_type", "_parsing", "_number")):
         # Text in the place of a block may be a whole `password:secret`, so only scalars are quoted.

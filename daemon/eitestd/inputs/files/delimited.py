@@ -28,9 +28,16 @@ def read_delimited(file: DataFile, content: bytes) -> Table:
         raise file.error("is not CSV; check its quotes") from None
     cells.columns = names
     lines: NDArray[np.int64] = header_line + np.arange(len(cells))
-    cells = cells.select(pl.all().str.strip_chars().replace("", None))
+    cells = pl.DataFrame([_trimmed(column) for column in cells])
     is_filled = cells.select(pl.any_horizontal(pl.all().is_not_null())).to_series().to_numpy()
-    return Table(file, cells, lines, header_line).take(np.flatnonzero(is_filled)[1:])
+    table = Table(file, cells, lines, header_line)
+    return table.take(slice(1, None) if is_filled.all() else np.flatnonzero(is_filled)[1:])
+
+
+def _trimmed(cells: pl.Series) -> pl.Series:
+    """Most columns need no trimming, and are not copied."""
+    trimmed = cells.str.strip_chars()
+    return cells if ((trimmed == cells) & (cells != "")).all() else trimmed.replace("", None)
 
 
 def _records(file: DataFile, content: bytes) -> Iterator[tuple[int, list[str]]]:
