@@ -24,5 +24,5 @@ Duration = Annotated[int, BeforeValidator(_duration), WithJsonSchema({"type": "s
 
 
 def default_duration(text: str) -> int:
-    """The default of a `Duration` field, left as text: it is validated, and documented, as a user writes it."""
+    """A `Duration` field's default, left as text so that it is documented as a user writes it."""
     return text  # type: ignore[return-value]
