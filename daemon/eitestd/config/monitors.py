@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, FiniteFloat, PlainValidator, WithJsonSchema, model_validator
 
 from eitestd.config.base import Duration, Section, default_duration
+from eitestd.config.verdict import VerdictRule
 from eitestd.times import MILLISECOND, parse_duration
 
 MAX_LAG = 1_024
@@ -60,19 +61,6 @@ class Window(Section):
     """Episodes older than this leave the window."""
 
 
-class VerdictRule(Section):
-    fire_below: float = Field(0.001, gt=0, lt=1)
-    """The pair is coupled once its p-value is below this."""
-    clear_above: float = Field(0.05, gt=0, lt=1)
-    """A coupled pair is lost once its p-value is above this."""
-
-    @model_validator(mode="after")
-    def _levels_in_order(self) -> Self:
-        if self.fire_below > self.clear_above:
-            raise ValueError("fire_below is over clear_above; lower it, or the state would flap")
-        return self
-
-
 class Monitor(Section):
     name: Name
     """The `monitor` label of its pairs."""
@@ -81,6 +69,8 @@ class Monitor(Section):
     """Globs of the streams to hold against the event."""
     sites: Globs = ("*",)
     """Globs of the sites to watch."""
+    kind: Literal["number", "vector", "category", "string", "graph"] = "number"
+    """What a reading is. For `vector`, `streams` names the components, which form one pair a site."""
     step: Duration = default_duration("1m")
     """Width of one step of the grid."""
     aggregate: Literal["mean", "last", "sum", "min", "max", "count"] = "mean"

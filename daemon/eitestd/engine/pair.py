@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from eitestd.config.monitors import Monitor
-from eitestd.engine.arrays import FOREVER, NEVER, Floats
+from eitestd.engine.arrays import FOREVER, NEVER, Floats, Ints
 from eitestd.engine.episodes import Episode
 from eitestd.engine.grid import Grid
+from eitestd.engine.history import History
 from eitestd.engine.presence import Presence
 from eitestd.engine.rows import Rows
-from eitestd.engine.verdicts import new_verdict
+from eitestd.engine.verdicts import history_steps, new_verdict
 from eitestd.engine.window import Window
 from eitestd.results import PairKey, PairResult, State, Transition
 from eitestd.stats.window import WindowOptions, eitest_window
@@ -45,7 +46,9 @@ class Pair:
         self.grid = Grid(monitor)
         self.presence = Presence(monitor)
         self.window = Window(monitor.window.events, monitor.max_lag, 1)
-        self.verdict = new_verdict(monitor)
+        self.verdict = new_verdict(monitor, 1)
+        self.history = History(history_steps(monitor), 1)
+        self._site_events: Ints = np.empty(0, np.int64)
         self.recent: Floats = np.full((monitor.max_lag + 2, 1), np.nan)
         """The last closed steps: all that an open episode needs."""
         self.state = State.WARMING
@@ -54,21 +57,26 @@ class Pair:
         self.figures = Figures()
         self.is_tested = True
 
-    def advance(self, rows: Rows, start: int, stop: int, episodes: list[Episode]) -> list[Transition]:
+    def advance(
+        self, rows: Rows, start: int, stop: int, episodes: list[Episode], events: Ints
+    ) -> list[Transition]:
         """Close steps start..stop-1, given their readings and the episodes that finish with them."""
         values = self.grid.fold(rows, start, stop)
         silences = self.presence.advance(start, values)
         if self.presence.first == NEVER:
             return []
+        self._site_events = events
         known = np.concatenate((self.recent, values))
         first_known = stop - len(known)
         self.recent = known[-len(self.recent) :].copy()
         transitions = []
         for step, what, episode, last in self._moments(start, values, episodes, silences):
             if episode is not None:
+                self.history.extend(start, values[: episode.stop - start])
                 self._take(episode, known[episode.step - 1 - first_known : episode.stop - first_known])
             stale = what == _SILENT or (what != _BACK and self.state is State.STALE)
             transitions += self._enter(State.STALE if stale else self.verdict.state, step, last)
+        self.history.extend(start, values)
         self._age(stop)
         return transitions
 
@@ -87,6 +95,11 @@ class Pair:
         stale_at = self.presence.stale_at + held
         return self._enter(State.STALE, stale_at, self.presence.last) if stale_at <= step else []
 
+    @property
+    def events(self) -> Ints:
+        first, stop = self._site_events.searchsorted((self.history.first, self.history.stop))
+        return self._site_events[first:stop]
+
     def p_value(self) -> float | None:
         self.retest()
         return self.figures.p_value
@@ -103,7 +116,7 @@ class Pair:
 
     def result(self) -> PairResult:
         figures = Figures() if self.state is State.STALE else self.figures
-        last = self.presence.last
+        last, evidence = self.presence.last, self.verdict.evidence
         return PairResult(
             key=self.key,
             state=self.state,
@@ -112,6 +125,11 @@ class Pair:
             events=len(self.window),
             events_needed=self.verdict.events_needed,
             last_reading_us=self.since_us if last == NEVER else (last + 1) * self.monitor.step,
+            evidence=evidence.fraction,
+            evidence_events=evidence.events,
+            evidence_since_us=None
+            if evidence.since_step is None
+            else evidence.since_step * self.monitor.step,
             **figures._asdict(),
         )
 

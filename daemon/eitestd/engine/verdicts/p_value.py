@@ -1,9 +1,13 @@
 """The state follows the window's p-value, with separate levels to fire and to clear."""
 
+from typing import ClassVar
+
+import numpy as np
+
 from eitestd.config.monitors import Monitor
-from eitestd.engine.arrays import NEVER
+from eitestd.engine.arrays import NEVER, Ints
 from eitestd.engine.episodes import Episode
-from eitestd.engine.verdicts.base import Subject
+from eitestd.engine.verdicts.base import Evidence, Subject
 from eitestd.results import State
 
 _WARM_EVENTS = 16
@@ -11,6 +15,8 @@ _FEWEST_EVENTS = 8
 
 
 class PValueRule:
+    SAVED: ClassVar[tuple[str, ...]] = ("state", "events", "events_at_firing", "tested_at")
+
     def __init__(self, monitor: Monitor) -> None:
         self.monitor = monitor
         self.state = State.WARMING
@@ -22,6 +28,13 @@ class PValueRule:
     def events_needed(self) -> int:
         wanted = min(_WARM_EVENTS, self.monitor.window.events)
         return max(wanted - self.events, 1) if self.state is State.WARMING else 0
+
+    @property
+    def evidence(self) -> Evidence:
+        return Evidence(events=self.events)
+
+    def placebo_steps(self, step: int, subject: Subject) -> Ints:
+        return np.empty(0, np.int64)
 
     def observe(self, episode: Episode, subject: Subject) -> None:
         monitor = self.monitor

@@ -1,0 +1,66 @@
+"""A stream's recent steps, from which placebo episodes are read."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eitestd.engine.arrays import NEVER, Floats, Ints
+
+Singles = NDArray[np.float32]
+
+_LARGEST = float(np.finfo(np.float32).max) / 4  # The difference of two values stays finite.
+
+
+class History:
+    """A ring of the last `span` steps, in single precision: it is the bulk of the daemon's memory.
+
+    Read a real episode from here too when comparing it with placebos, so that all are rounded alike.
+    """
+
+    def __init__(self, span: int, width: int) -> None:
+        self.span = span
+        self.width = width
+        self.origin = NEVER
+        """The first step that had a value."""
+        self.stop = NEVER
+        """The step after the newest."""
+        self._ring: Singles = np.empty((0, width), np.float32)
+        self._zero = 0
+
+    @property
+    def first(self) -> int:
+        """The oldest step that is kept."""
+        return max(self.origin, self.stop - self.span)
+
+    def extend(self, start: int, values: Floats | Singles) -> None:
+        """Add the values of the steps from `start`. Steps already here are passed over, skipped ones are missing."""
+        if not self.span or not len(values) or start + len(values) <= self.stop:
+            return
+        if self.stop == NEVER:
+            present = np.flatnonzero(~np.isnan(values[:, 0]))
+            if not len(present):
+                return
+            self.origin = self.stop = self._zero = start + int(present[0])
+            # Left uninitialised, so that the pages of a young stream are not yet in memory.
+            self._ring = np.empty((self.span, self.width), np.float32)
+        if start > self.stop:
+            skipped = min(start - self.stop, self.span)
+            self._write(start - skipped, np.full((skipped, self.width), np.nan, np.float32))
+        first = max(self.stop, start + len(values) - self.span)
+        self._write(first, np.minimum(np.maximum(values[first - start :], -_LARGEST), _LARGEST))
+
+    def read(self, starts: Ints, length: int) -> Singles:
+        """(len(starts), length, width): the steps from each start, NaN where they are not kept."""
+        steps = starts[:, None] + np.arange(length)
+        if not len(self._ring):
+            return np.full((*steps.shape, self.width), np.nan, np.float32)
+        values: Singles = self._ring.take((steps - self._zero) % self.span, axis=0)
+        values[(steps < self.first) | (steps >= self.stop)] = np.nan
+        return values
+
+    def _write(self, start: int, values: Floats | Singles) -> None:
+        at = (start - self._zero) % self.span
+        fits = min(len(values), self.span - at)
+        self._ring[at : at + fits] = values[:fits]
+        if fits < len(values):
+            self._ring[: len(values) - fits] = values[fits:]
+        self.stop = start + len(values)
