@@ -22,11 +22,11 @@ def test_statistic_is_within_one_percent_of_the_quadratic_sum(untidy):
         assert result.statistics[i, j] == pytest.approx(expected, rel=0.01)
 
 
-def test_bandwidth_follows_the_median_of_the_positive_distances(untidy):
+def test_bandwidth_is_the_median_of_the_positive_distances(untidy):
     values = np.concatenate(lag_samples(*untidy, max_lag=20))
     distances = np.abs(values[:, None] - values)
     median = np.median(distances[distances > 0])
-    assert eitest(*untidy, max_lag=20).bandwidth == pytest.approx(median / np.sqrt(2), rel=0.1)
+    assert eitest(*untidy, max_lag=20).bandwidth == pytest.approx(median, rel=0.1)
 
 
 @pytest.mark.parametrize("unit", [1e-300, 1e-9, 1e300])

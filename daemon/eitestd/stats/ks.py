@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from eitestd.stats.arrays import Floats, Ints
+from eitestd.stats.arrays import Floats, Ints, Labels
 from eitestd.stats.compiled import kernel
 from eitestd.stats.sampling import MIN_SAMPLE_SIZE
 
@@ -20,13 +20,14 @@ _LANES = 32
 
 
 @kernel
-def ks_test(values: Floats, lags: Ints, sizes: Ints) -> tuple[Floats, Floats]:
+def ks_test(values: Floats, lags: Labels, sizes: Ints, inflation: Floats) -> tuple[Floats, Floats]:
     """D and p for every pair of lags of a pooled window.
 
     One sweep upward. F_i - F_j can only reach a new maximum where F_i rises, so after each group of tied
-    values only the rows of the lags in that group are updated.
+    values only the rows of the lags in that group are updated. `inflation` divides m^2 (see `serial`).
 
-    >>> distances, _ = ks_test(np.array([1.0, 2.0, 2.0, 3.0]), np.array([0, 0, 1, 1]), np.array([2, 2]))
+    >>> from eitestd.stats.pooled import pool
+    >>> distances, _ = ks_test(*pool(np.array([[0.0, 1.0, 2.0], [0.0, 2.0, 3.0]])), np.ones(2))
     >>> float(distances[0, 1])
     0.5
     """
@@ -34,23 +35,29 @@ def ks_test(values: Floats, lags: Ints, sizes: Ints) -> tuple[Floats, Floats]:
     width = -(-n_lags // _LANES) * _LANES
     cdf = np.zeros(width, np.int32)
     highest = np.zeros((n_lags, width), np.int32)
-    seen = np.zeros(n_lags, np.int64)
-    updated_at = np.zeros(n_lags, np.int64)
-    start = 0
-    for end in range(1, len(values) + 1):
-        lag = lags[end - 1]
+    seen = np.zeros(n_lags, np.float64)
+    rise = np.empty(n_lags, np.float64)
+    for i in range(n_lags):
+        rise[i] = _ONE / sizes[i]
+    moved = np.empty(n_lags + 1, np.uint32)
+    has_moved = np.zeros(n_lags, np.int64)
+    n_moved = 0
+    for index in range(len(values)):
+        lag = lags[index]
         seen[lag] += 1
-        cdf[lag] = seen[lag] * _ONE / sizes[lag]
-        if end < len(values) and values[end] == values[start]:
+        cdf[lag] = seen[lag] * rise[lag] + 0.5
+        moved[n_moved] = lag
+        n_moved += 1 - has_moved[lag]
+        has_moved[lag] = 1
+        if index + 1 < len(values) and values[index + 1] == values[index]:
             continue
-        for tied in range(start, end):
-            i = lags[tied]
-            if updated_at[i] != end:
-                updated_at[i] = end
-                own = cdf[i]
-                for j in range(width):
-                    highest[i, j] = max(highest[i, j], np.int32(own - cdf[j]))
-        start = end
+        for slot in range(n_moved):
+            lag = moved[slot]
+            has_moved[lag] = 0
+            own = cdf[lag]
+            for j in range(width):
+                highest[lag, j] = max(highest[lag, j], np.int32(own - cdf[j]))
+        n_moved = 0
 
     distances = np.empty((n_lags, n_lags), np.float64)
     pvalues = np.empty((n_lags, n_lags), np.float64)
@@ -61,7 +68,7 @@ def ks_test(values: Floats, lags: Ints, sizes: Ints) -> tuple[Floats, Floats]:
                 # D is a multiple of 1 / (n_i n_j), so rounding undoes the fixed point's error.
                 product = float(sizes[i] * sizes[j])
                 distance = math.floor(max(highest[i, j], highest[j, i]) / _ONE * product + 0.5) / product
-                m = math.sqrt(product / (sizes[i] + sizes[j]))
+                m = math.sqrt(product / (sizes[i] + sizes[j]) / inflation[i - j])
                 pvalue = kolmogorov_survival((m + 0.12 + 0.11 / m) * distance)
             distances[i, j] = distances[j, i] = distance
             pvalues[i, j] = pvalues[j, i] = pvalue

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from eitestd.stats.arrays import Floats, Ints
+from eitestd.stats.arrays import Floats, Ints, Labels
 from eitestd.stats.compiled import kernel
 
 _DIGIT_BITS = 11
@@ -13,7 +13,7 @@ _SIGN = -(1 << 63)
 
 
 @kernel
-def pool(episodes: Floats) -> tuple[Floats, Ints, Ints]:
+def pool(episodes: Floats) -> tuple[Floats, Labels, Ints]:
     """All values of T_0..T_K in ascending order, the lag of each, and the size of each T_k.
 
     >>> values, lags, sizes = pool(np.array([[0.0, 3.0, 1.0], [0.0, 2.0, np.nan]]))
@@ -22,7 +22,7 @@ def pool(episodes: Floats) -> tuple[Floats, Ints, Ints]:
     """
     n_lags = episodes.shape[1] - 1
     values = np.empty(episodes.size, np.float64)
-    lags = np.empty(episodes.size, np.int64)
+    lags = np.empty(episodes.size, np.uint32)
     sizes = np.zeros(n_lags, np.int64)
     count = 0
     for episode in range(len(episodes)):
@@ -38,36 +38,43 @@ def pool(episodes: Floats) -> tuple[Floats, Ints, Ints]:
 
 
 @kernel
-def sort_together(values: Floats, labels: Ints) -> tuple[Floats, Ints]:
+def sort_together(values: Floats, labels: Labels) -> tuple[Floats, Labels]:
     """Sort values with their labels, using both arrays as scratch space.
 
-    A radix sort: linear in the window, and a fraction of the time that Numba's takes to run or to compile.
+    A radix sort, so linear in the window. The leading three digits nearly always leave so little to do that
+    insertion finishes the job; where they do not, all six are used.
     """
     keys = values.view(np.int64)
     spare_keys = np.empty(len(keys), np.int64)
-    spare_labels = np.empty(len(keys), np.int64)
-    varying = 0
+    spare_labels = np.empty(len(keys), np.uint32)
     for i in range(len(keys)):
-        # Sign and magnitude to offset binary, which keeps the trailing zero bits of whole numbers.
-        keys[i] = (-(keys[i] ^ _SIGN) if keys[i] < 0 else keys[i]) ^ _SIGN
-        varying |= keys[i] ^ keys[0]
-    for shift in range(0, 64, _DIGIT_BITS):
-        if (varying >> shift) & (_DIGITS - 1) == 0:
-            continue
-        starts = np.zeros(_DIGITS, np.int64)
-        for i in range(len(keys)):
-            starts[(keys[i] >> shift) & (_DIGITS - 1)] += 1
-        total = 0
-        for digit in range(_DIGITS):
-            starts[digit], total = total, total + starts[digit]
-        for i in range(len(keys)):
-            digit = (keys[i] >> shift) & (_DIGITS - 1)
-            place = np.uint64(starts[digit])
-            starts[digit] += 1
-            spare_keys[place] = keys[i]
-            spare_labels[place] = labels[i]
-        keys, spare_keys = spare_keys, keys
-        labels, spare_labels = spare_labels, labels
+        # Sign and magnitude to two's complement: integers in the order of the doubles, with -0 equal to 0.
+        keys[i] = -(keys[i] ^ _SIGN) if keys[i] < 0 else keys[i]
+    for lowest_bit in (64 - 3 * _DIGIT_BITS, 0):
+        for shift in range(lowest_bit, 64, _DIGIT_BITS):
+            starts = np.zeros(_DIGITS, np.uint32)
+            for i in range(len(keys)):
+                starts[((keys[i] ^ _SIGN) >> shift) & (_DIGITS - 1)] += 1
+            total = 0
+            for digit in range(_DIGITS):
+                starts[digit], total = total, total + starts[digit]
+            for i in range(len(keys)):
+                digit = ((keys[i] ^ _SIGN) >> shift) & (_DIGITS - 1)
+                place = starts[digit]
+                starts[digit] = place + 1
+                spare_keys[place] = keys[i]
+                spare_labels[place] = labels[i]
+            keys, spare_keys = spare_keys, keys
+            labels, spare_labels = spare_labels, labels
+        moves_left = 2 * len(keys)
+        for i in range(1, len(keys)):
+            while i > 0 and keys[i] < keys[i - 1] and moves_left >= 0:
+                keys[i], keys[i - 1] = keys[i - 1], keys[i]
+                labels[i], labels[i - 1] = labels[i - 1], labels[i]
+                i -= 1
+                moves_left -= 1
+        if moves_left >= 0:
+            break
     for i in range(len(keys)):
-        keys[i] = keys[i] ^ _SIGN if keys[i] < 0 else -keys[i]
+        keys[i] = -keys[i] ^ _SIGN if keys[i] < 0 else keys[i]
     return keys.view(np.float64), labels

@@ -1,65 +1,87 @@
-"""EITEST on a window of episodes (Scharwächter and Müller 2020, Algorithm 1, lines 5 to 12)."""
+"""EITEST on a window of episodes (Scharwächter and Müller 2020, Algorithm 1, from line 5)."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from itertools import combinations
-from typing import Any, Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from eitestd.stats.adjust import simes
+from eitestd.stats.adjust import combine
 from eitestd.stats.arrays import Floats, Ints
-from eitestd.stats.effect import distance_from_rest, most_different_lag
-from eitestd.stats.ks import ks_test
-from eitestd.stats.mmd import mmd_test
-from eitestd.stats.pooled import pool
+from eitestd.stats.options import WindowOptions
+from eitestd.stats.pairwise import Comparison, compare_lags
 from eitestd.stats.result import EITestResult
-from eitestd.stats.sampling import MIN_SAMPLE_SIZE, samples_of
+from eitestd.stats.sampling import MIN_SAMPLE_SIZE, restricted
+from eitestd.stats.signals import changes_of
 
-TwoSampleTest = Callable[[Any, Any], Any]
-"""Takes two samples, and returns a p-value or an object with a `pvalue`."""
+__all__ = ["WindowOptions", "eitest_window"]
 
-TOO_FEW_EVENTS = f"too few events: two lags need at least {MIN_SAMPLE_SIZE} values each"
+_TOO_FEW_EVENTS = f"too few events: two lags need at least {MIN_SAMPLE_SIZE} values each"
 
 
-@dataclass(frozen=True, slots=True)
-class WindowOptions:
-    """How a window is tested. The defaults are the paper's."""
-
-    test: Literal["mmd", "ks"] | TwoSampleTest = "mmd"
-
-    def __post_init__(self) -> None:
-        if not callable(self.test) and self.test not in ("mmd", "ks"):
-            raise ValueError(f'test must be "mmd", "ks" or a function of two samples, not {self.test!r}')
+class _Outcome(NamedTuple):
+    pvalue: float
+    signal: Literal["level", "change"]
+    comparison: Comparison
 
 
 def eitest_window(episodes: Floats, event_steps: Ints, options: WindowOptions) -> EITestResult:
-    """Test (n, K+2) episodes, oldest first: column 0 is the step before the event, column k + 1 is lag k."""
-    episodes = np.require(episodes, np.float64, ("C", "W"))
-    values, lags, sizes = pool(episodes)
-    statistics = bandwidth = None
-    if callable(options.test):
-        pairwise = _each_pair(samples_of(episodes), options.test)
-    elif options.test == "ks":
-        statistics, pairwise = ks_test(values, lags, sizes)
-    else:
-        statistics, pairwise, bandwidth = mmd_test(values, lags, sizes)
-    pvalue = simes(pairwise)
-    if math.isnan(pvalue):
-        return EITestResult(pvalue, len(event_steps), sizes, pairwise, reason=TOO_FEW_EVENTS)
-    peak = most_different_lag(pairwise)
-    effect_size = distance_from_rest(values, lags, sizes, peak)
-    return EITestResult(pvalue, len(event_steps), sizes, pairwise, statistics, bandwidth, peak, effect_size)
+    """Test a window. Deterministic and safe to call from many threads; the work is done without the GIL.
+
+    `episodes` is (n, K+2), or (n, K+2, d) for a vector, string or graph, oldest first. Column 0 is the step
+    before the event and column k + 1 is lag k. What is not finite is missing.
+
+    Both signals are two tests of one hypothesis, so the adjustment is applied once more, to the two.
+    """
+    episodes = _checked(episodes, event_steps, options)
+    outcomes = []
+    if options.signal != "change":
+        outcomes.append(_test(episodes, event_steps, options, "level"))
+    if options.signal != "level":
+        outcomes.append(_test(changes_of(episodes, options.kind), event_steps, options, "change"))
+    tested = sorted((o for o in outcomes if not math.isnan(o.pvalue)), key=lambda o: o.pvalue)
+    pvalue, signal, comparison = (tested or outcomes)[0]
+    if len(tested) == 2:
+        pvalue = min(2 * pvalue, tested[1].pvalue if options.adjust == "simes" else 1.0)
+    return EITestResult(
+        pvalue=pvalue,
+        n_events=len(episodes),
+        signal=signal,
+        reason=None if tested else _why_untested(comparison.sizes),
+        sample_sizes=comparison.sizes,
+        pairwise=comparison.pvalues,
+        statistics=comparison.statistics,
+        bandwidth=comparison.bandwidth,
+        options=options,
+        **(comparison.effect()._asdict() if tested else {}),
+    )
 
 
-def _each_pair(samples: list[Floats], test: TwoSampleTest) -> Floats:
-    pairwise = np.full((len(samples), len(samples)), np.nan)
-    usable = [lag for lag, sample in enumerate(samples) if len(sample) >= MIN_SAMPLE_SIZE]
-    for i, j in combinations(usable, 2):
-        outcome = test(samples[i].copy(), samples[j].copy())
-        pvalue = float(outcome.pvalue if hasattr(outcome, "pvalue") else outcome)
-        if pvalue < 0 or pvalue > 1:
-            raise ValueError(f"test returned {pvalue} for lags {i} and {j}; return a p-value from 0 to 1")
-        pairwise[i, j] = pairwise[j, i] = pvalue
-    return pairwise
+def _test(
+    episodes: Floats, event_steps: Ints, options: WindowOptions, signal: Literal["level", "change"]
+) -> _Outcome:
+    episodes = restricted(episodes, event_steps, options.min_lag, options.min_distance)
+    comparison = compare_lags(episodes, options, are_changes=signal == "change")
+    if options.min_lag_distance > 1:
+        lags = np.arange(len(comparison.sizes))
+        comparison.pvalues[np.abs(lags[:, None] - lags) < options.min_lag_distance] = np.nan
+    return _Outcome(combine(comparison.pvalues, options.adjust == "simes"), signal, comparison)
+
+
+def _checked(episodes: Floats, event_steps: Ints, options: WindowOptions) -> Floats:
+    """In the one layout that the kernels are compiled for."""
+    episodes = np.ascontiguousarray(episodes, dtype=np.float64)
+    if not episodes.flags.writeable:
+        episodes = episodes.copy()
+    is_scalar = options.kind in ("number", "category")
+    if is_scalar and episodes.shape[2:] == (1,):
+        episodes = episodes.reshape(episodes.shape[:2])
+    if episodes.ndim != (2 if is_scalar else 3) or episodes.shape[1] < 3 or len(episodes) != len(event_steps):
+        expected = f"({len(event_steps)}, K+2{'' if is_scalar else ', d'})"
+        raise ValueError(f"episodes of a {options.kind} must have the shape {expected}, not {episodes.shape}")
+    return episodes
+
+
+def _why_untested(sizes: Ints) -> str:
+    if np.count_nonzero(sizes >= MIN_SAMPLE_SIZE) < 2:
+        return _TOO_FEW_EVENTS
+    return "no pair of lags has a p-value: none is min_lag_distance apart, or the test returned NaN"
