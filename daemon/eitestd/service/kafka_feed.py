@@ -6,9 +6,9 @@ from functools import partial
 from typing import NoReturn
 
 from eitestd.inputs.kafka.consumer import make_consumer
-from eitestd.inputs.kafka.lifetime import BROKER_ERRORS, describe, started
 from eitestd.inputs.kafka.probe import Probe, open_probe
 from eitestd.inputs.kafka.topics import Topics
+from eitestd.kafka_lifetime import BROKER_ERRORS, describe, started
 from eitestd.service.lanes import open_lanes
 from eitestd.service.logs import RateLimit, log
 from eitestd.service.pipeline import Pipeline

@@ -11,7 +11,7 @@ from aiokafka.protocol.metadata import MetadataRequest
 
 from eitestd.config.kafka import Kafka
 from eitestd.inputs.kafka.client import client_options
-from eitestd.inputs.kafka.lifetime import started
+from eitestd.kafka_lifetime import started
 from eitestd.times import MILLISECOND
 
 REQUEST_TIMEOUT_S = 10

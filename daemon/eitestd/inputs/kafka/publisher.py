@@ -15,7 +15,7 @@ from eitestd.config.inputs import Input
 from eitestd.config.kafka import Kafka
 from eitestd.errors import RunError
 from eitestd.inputs.kafka.client import client_options
-from eitestd.inputs.kafka.lifetime import BROKER_ERRORS, describe, started
+from eitestd.kafka_lifetime import BROKER_ERRORS, describe, started
 from eitestd.times import SECOND
 
 BATCH_ROWS = 5_000
