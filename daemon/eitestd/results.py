@@ -102,7 +102,8 @@ class TrailPoint(NamedTuple):
 class PairDetail:
     """What lies behind a pair's result.
 
-    Episodes are (n, K+1, d), oldest first, with NaN where a value is missing; d is 1 for a number.
+    Episodes are (n, K+2, d), oldest first: the step before the event, then lags 0..K. NaN is missing, and d
+    is 1 for a number.
     """
 
     pair: PairResult

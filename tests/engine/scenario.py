@@ -5,6 +5,7 @@ import numpy as np
 from eitestd.batch import BatchBuilder
 from eitestd.config.monitors import Monitor
 from eitestd.engine import Engine
+from eitestd.inputs.values import parse_value
 from eitestd.results import PairKey
 from eitestd.times import SECOND
 
@@ -29,15 +30,17 @@ def batch(rows, site="default", **options):
         time_us = round(seconds * SECOND)
         if value is None:
             builder.add_event(site, name, time_us)
+        elif isinstance(value, str):
+            builder.add_reading(site, name, time_us, *parse_value(value))
         else:
             builder.add_reading(site, name, time_us, value)
     return builder.build(**options)
 
 
 def timeline(**lines):
-    """Rows from columns of text, one a second: a number is a reading, E an event, ? a gap and . nothing."""
+    """Rows from columns of text, one a second: E is an event, ? a gap, . nothing, the rest a reading."""
     rows = [
-        (name, second, {"E": None, "?": np.nan}[cell] if cell in "E?" else float(cell))
+        (name, second, {"E": None, "?": np.nan}[cell] if cell in "E?" else cell)
         for name, line in lines.items()
         for second, cell in enumerate(line.split())
         if cell != "."
@@ -53,7 +56,8 @@ def replay(rows, **settings):
 
 def episodes(engine, key=KEY):
     """The window as {event step: lags}, with None for a missing value."""
-    steps, values = engine.window(key)
+    detail = engine.detail(key)
+    steps, values = detail.event_times_us // detail.monitor.step, detail.episodes
     return {
         step: [None if np.isnan(value) else value for value in lags]
         for step, lags in zip(steps.tolist(), values[:, 1:, 0].tolist(), strict=True)

@@ -74,7 +74,7 @@ def test_buffers_equal_algorithm_1(
 
     deliver(engine, rows, rng, lateness_s, partitions)
 
-    _steps, window = engine.window(KEY)
+    window = engine.detail(KEY).episodes
     buffers = [column[~np.isnan(column)].tolist() for column in window[:, 1:, 0].T]
     series = {t: values.mean() for t, values in readings.items()}
     assert buffers == algorithm_1(series, events, max_lag, newest)

@@ -28,7 +28,9 @@ def test_transition_is_dated_at_the_end_of_the_deciding_episode():
 def test_p_value_is_that_of_the_library_on_the_same_data():
     rows = coupled_rows(900, coupled=range(300))
     events = np.isin(np.arange(900), [second for name, second, _ in rows if name == "e"])
-    expected = eitest([value for name, _, value in rows if name == "x"], events, max_lag=3, test="ks")
+    expected = eitest(
+        [value for name, _, value in rows if name == "x"], events, max_lag=3, test="ks", signal="both"
+    )
     (result,) = replay(rows)[0].results()
     assert (result.p_value, result.events) == (expected.pvalue, expected.n_events)
 

@@ -7,12 +7,20 @@ A row that leaps ahead does not move the clock until the next two distinct times
 date cannot make the rows after it late. If the clock is still far behind it after three, it is refuted.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from eitestd.config.monitors import Monitor
 from eitestd.engine.arrays import FOREVER, NEVER, Ints, Mask, with_room
+from eitestd.engine.saved import load
 from eitestd.stats.compiled import kernel
+from eitestd.times import HOUR
+
+_FAR_US = 12 * HOUR
+_FAR_STEPS = 30
 
 # Columns of a partition's table, which has one row a site.
 _CLOCK = 0  # newest time that is believed
@@ -35,20 +43,40 @@ class Arrivals:
 
 
 class Clocks:
-    def __init__(self, leap_us: int, far_us: int) -> None:
-        """A time over `leap_us` ahead needs witnesses; one that stays `far_us` ahead is refuted."""
-        self.leap_us = leap_us
-        self.far_us = far_us
+    SAVED = ("partitions", "tables")
+
+    def __init__(self) -> None:
+        self.leap_us = 0
+        """A time further ahead needs witnesses."""
+        self.far_us = _FAR_US
+        """A time that stays further ahead is refuted."""
+        self.is_read: set[int] = set()
         self.partitions: dict[str, int] = {}
         self.tables: list[Ints] = []
         self._sites = 0
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        """Take up stored clocks. Of their partitions, only those that are opened hold steps open."""
+        opened = [name for name, number in self.partitions.items() if number in self.is_read]
+        load(self, saved)
+        self.is_read = set()
+        for name in opened:
+            self.open(name)
+
+    def suit(self, monitors: Sequence[Monitor]) -> None:
+        self.leap_us = min((each.lateness + each.step for each in monitors), default=0)
+        self.far_us = max([_FAR_US, *(each.lateness + _FAR_STEPS * each.step for each in monitors)])
 
     def open(self, partition: str) -> int:
         """The partition's number. From now on no step closes without it."""
         if partition not in self.partitions:
             self.partitions[partition] = len(self.tables)
             self.tables.append(np.full((self._sites, _COLUMNS), NEVER))
+        self.is_read.add(self.partitions[partition])
         return self.partitions[partition]
+
+    def close(self, partition: str) -> None:
+        self.is_read.discard(self.partitions.get(partition, -1))
 
     def fit(self, sites: int) -> None:
         if sites > self._sites:
@@ -82,7 +110,11 @@ class Clocks:
 
     def delivered(self) -> Ints:
         """(partitions, sites): the time up to which a partition is known to have delivered a site."""
-        return np.maximum(self._column(_CLOCK), self._column(_CLEARED))
+        delivered = np.maximum(self._column(_CLOCK), self._column(_CLEARED))
+        if not self.is_read:
+            return np.full_like(delivered, NEVER)
+        delivered[[number not in self.is_read for number in range(len(delivered))]] = FOREVER
+        return delivered
 
     def presumed_delivered(self) -> Ints:
         """As `delivered`, taking a site to keep pace with the other sites of a partition.
@@ -95,6 +127,11 @@ class Clocks:
         fronts = self._column(_CLOCK).max(axis=1, initial=NEVER, keepdims=True)
         presumed: Ints = np.maximum(self.delivered(), fronts - np.where(seen, offsets, usual))
         return presumed
+
+    def credible(self) -> Ints:
+        """By site, the time from which a row that nothing has confirmed is taken to be wrong."""
+        now_us = self.now()
+        return np.where(now_us == NEVER, FOREVER, now_us + self.far_us + 1)
 
     def _column(self, column: int) -> Ints:
         columns = [table[: self._sites, column] for table in self.tables]

@@ -1,25 +1,24 @@
 """The engine's face: the one object that `run`, `replay` and `demo` drive."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from eitestd.batch import Batch
 from eitestd.config.limits import Limits
 from eitestd.config.monitors import Monitor
-from eitestd.engine.arrays import FOREVER, NEVER, Floats, Ints
+from eitestd.engine.arrays import FOREVER, NEVER, Ints
+from eitestd.engine.checkpoint.ledger import Ledger
+from eitestd.engine.checkpoint.restore import carry_over, restore
 from eitestd.engine.clocks import Clocks
+from eitestd.engine.detail import pair_detail
 from eitestd.engine.fleet import Fleet
 from eitestd.engine.intake import Intake
 from eitestd.engine.pair import Pair
 from eitestd.engine.retests import MapFunction, Retester
 from eitestd.engine.silence import SilenceTimer, close_all_sites, close_silent_sites
-from eitestd.results import Drop, PairKey, PairResult, Transition
-from eitestd.times import HOUR
-
-_FAR_AHEAD_US = 12 * HOUR
-_FAR_AHEAD_STEPS = 30
+from eitestd.results import Drop, PairDetail, PairKey, PairResult, Transition
 
 
 class Engine:
@@ -30,16 +29,19 @@ class Engine:
     """
 
     def __init__(
-        self, monitors: Sequence[Monitor], limits: Limits | None = None, *, budget_rows: int = 1_000_000
-    ):
+        self,
+        monitors: Sequence[Monitor],
+        limits: Limits | None = None,
+        *,
+        budget_rows: int = 1_000_000,
+        pair_type: type[Pair] = Pair,
+    ) -> None:
         """`budget_rows` is how many rows may wait for a partition that is behind."""
         self._budget_rows = budget_rows
-        self._fleets = [Fleet(monitor) for monitor in monitors]
-        self._clocks = Clocks(
-            leap_us=min((m.lateness + m.step for m in monitors), default=0),
-            far_us=max([_FAR_AHEAD_US, *(m.lateness + _FAR_AHEAD_STEPS * m.step for m in monitors)]),
-        )
-        self._intake = Intake(self._fleets, self._clocks, limits or Limits())
+        self._clocks = Clocks()
+        self._intake = Intake(self._clocks)
+        self._use([Fleet(monitor, pair_type) for monitor in monitors], limits or Limits())
+        self._ledger = Ledger(self._intake)
         self._silence = SilenceTimer()
         self._retester = Retester()
         self._kept_rows = 0
@@ -48,6 +50,10 @@ class Engine:
     def open_partition(self, partition: str) -> None:
         """Declare a partition. No step closes until it has delivered that step or is `read_to_end`."""
         self._clocks.open(partition)
+
+    def close_partition(self, partition: str) -> None:
+        """Stop waiting for a partition that is no longer read."""
+        self._clocks.close(partition)
 
     def ingest(self, batch: Batch, partition: str = "") -> None:
         if len(batch):
@@ -102,7 +108,7 @@ class Engine:
         readings_us, now_us, credible_us = (
             self._clocks.now_by_readings(),
             self._clocks.now(),
-            self._credible_us(),
+            self._clocks.credible(),
         )
         return _in_order(
             transition
@@ -112,9 +118,10 @@ class Engine:
 
     def finish(self) -> list[Transition]:
         """End the input: close all steps and open episodes, and retest."""
-        now_us, credible_us = self._clocks.now(), self._credible_us()
+        now_us, credible_us = self._clocks.now(), self._clocks.credible()
         far_ahead = [
-            fleet.waiting_readings() & (fleet.waiting.rows.times_us >= credible_us[fleet.waiting_sites()])
+            fleet.are_readings(fleet.waiting.rows)
+            & (fleet.waiting.rows.times_us >= credible_us[fleet.sites_of(fleet.waiting.rows)])
             for fleet in self._fleets
         ]
         self._intake.reject_waiting("future", far_ahead)
@@ -128,19 +135,47 @@ class Engine:
         With a monotonic `now_s`, a pair is tested at most once per `retest_every`, and one call does a
         bounded amount of work.
         """
-        return self._retester.run(self._pairs(), now_s, map_)
+        return self._retester.run(self.pairs(), now_s, map_)
+
+    def pairs(self) -> Iterator[Pair]:
+        return (pair for fleet in self._fleets for pair in fleet.pairs())
 
     def results(self) -> list[PairResult]:
-        return [pair.result() for pair in self._pairs()]
+        return [result for fleet in self._fleets for result in fleet.results()]
 
-    def window(self, key: PairKey) -> tuple[Ints, Floats]:
-        """A pair's event steps and episodes, as `Window` holds them. KeyError if there is no such pair."""
-        window = self._pair(key).window
-        return window.steps, window.values
+    def detail(self, key: PairKey) -> PairDetail | None:
+        """What lies behind a pair's result; None if there is no such pair."""
+        pair = self._pair(key)
+        if pair is None:
+            return None
+        fleet = next(fleet for fleet in self._fleets if fleet.monitor is pair.monitor)
+        return pair_detail(pair, pair.result(fleet.q_values().get(key)))
+
+    def changes(self) -> dict[str, bytes | None]:
+        """The checkpoint entries that changed since the last call or `restore`. None deletes one."""
+        return self._ledger.changes()
+
+    def snapshot(self) -> Iterator[tuple[str, bytes]]:
+        """Every checkpoint entry as it is now."""
+        return self._ledger.snapshot()
+
+    def restore(self, entries: Mapping[str, bytes]) -> dict[str, str]:
+        """Take up a checkpoint, before any `ingest`. Returns why, for each monitor that starts again."""
+        resets = restore(entries, self._intake, self._ledger)
+        self.retest()
+        return resets
+
+    def reconfigure(self, monitors: Sequence[Monitor], limits: Limits | None = None) -> dict[str, str]:
+        """Go on with other monitors, keeping what still holds. Returns as `restore` does."""
+        fleets, resets = carry_over(self._intake, monitors, self._ledger)
+        self._use(fleets, limits or Limits())
+        self.retest()
+        return resets
 
     @property
     def rejected(self) -> Counter[str]:
         """Rows dropped so far, by reason."""
+        self._intake.count_duplicates()
         return self._intake.rejected
 
     @property
@@ -163,26 +198,25 @@ class Engine:
         self._intake.drops.clear()
         return drops
 
-    def _pairs(self) -> Iterator[Pair]:
-        return (pair for fleet in self._fleets for pair in fleet.pairs())
+    def _use(self, fleets: list[Fleet], limits: Limits) -> None:
+        self._fleets = fleets
+        self._clocks.suit([fleet.monitor for fleet in fleets])
+        self._intake.reroute(fleets, limits)
 
-    def _pair(self, key: PairKey) -> Pair:
-        fleet = {fleet.monitor.name: fleet for fleet in self._fleets}[key.monitor]
-        return fleet.watches[self._intake.sites[key.site]].pairs[fleet.slots[key.site, key.stream, False]]
+    def _pair(self, key: PairKey) -> Pair | None:
+        site = self._intake.sites.get(key.site, -1)
+        watches = [fleet.watches.get(site) for fleet in self._fleets if fleet.monitor.name == key.monitor]
+        pair = next((watch.pairs.get(key.stream) for watch in watches if watch), None)
+        return None if pair is None or pair.since_us == NEVER else pair
 
     def _close(self, reached_us: Ints) -> list[Transition]:
         return [made for fleet in self._fleets for made in fleet.close(reached_us - fleet.monitor.lateness)]
-
-    def _credible_us(self) -> Ints:
-        """By site, the time from which a row that nothing has confirmed is taken to be wrong."""
-        now_us = self._clocks.now()
-        return np.where(now_us == NEVER, FOREVER, now_us + self._clocks.far_us + 1)
 
     def _rows_after(self, times_us: Ints) -> Ints:
         """By site, how many waiting rows are after its time."""
         counts = np.zeros(len(times_us), np.int64)
         for fleet in self._fleets:
-            sites = fleet.waiting_sites()
+            sites = fleet.sites_of(fleet.waiting.rows)
             counts += np.bincount(sites[fleet.waiting.rows.times_us > times_us[sites]], minlength=len(counts))
         return counts
 

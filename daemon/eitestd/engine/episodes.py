@@ -21,7 +21,10 @@ class Episode(NamedTuple):
 class Cutter:
     """Turns a site's events into finished episodes, as in line 3 of the paper's Algorithm 1."""
 
-    def __init__(self, max_lag: int) -> None:
+    SAVED = ("open",)
+
+    def __init__(self, max_lag: int, overlap: bool) -> None:
+        self.overlap = overlap
         self.full_length = max_lag + 1
         self.open: list[int] = []
 
@@ -34,7 +37,8 @@ class Cutter:
         """The episodes that are finished once the steps before `stop`, with these events, have closed."""
         finished = []
         for event in events.tolist():
-            finished += self.cut(event)
+            if not self.overlap:
+                finished += self.cut(event)
             self.open.append(event)
         while self.open and self.open[0] + self.full_length <= stop:
             step = self.open.pop(0)

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from fnmatch import fnmatchcase
 from itertools import pairwise
 
 import numpy as np
@@ -10,92 +9,118 @@ import numpy as np
 from eitestd.batch import Source
 from eitestd.config.monitors import Monitor
 from eitestd.engine.arrays import NEVER, Ints, Mask, with_room
+from eitestd.engine.kinds import unreadable
+from eitestd.engine.names import matches
 from eitestd.engine.pair import Pair
 from eitestd.engine.rows import Rows, Waiting
+from eitestd.engine.stream import pair_stream
 from eitestd.engine.watch import Watch
-from eitestd.results import PairKey, Transition
-from eitestd.stats.window import WindowOptions
+from eitestd.results import PairKey, PairResult, Transition
+from eitestd.stats.adjust import q_values
 
 UNWANTED = -1
 REFUSED = -2
 
-
-def matches(name: str, globs: tuple[str, ...]) -> bool:
-    """A name also matches itself, whatever brackets it holds."""
-    return any(name == glob or fnmatchcase(name, glob) for glob in globs)
+# Columns of the table of slots.
+_SITE, _IS_EVENT, _GIVES_EVENTS, _IS_MET = range(4)
 
 
 class Fleet:
     """Numbers the sources that the monitor wants (slots), and holds their rows until their steps close."""
 
-    def __init__(self, monitor: Monitor) -> None:
+    def __init__(self, monitor: Monitor, pair_type: type[Pair] = Pair) -> None:
         self.monitor = monitor
-        self.options = WindowOptions(test=monitor.test)
         self.slots: dict[Source, int] = {}
-        self.slot_sites: Ints = np.empty(0, np.int64)
+        self.sources: list[Source] = []
         self.watches: dict[int, Watch] = {}
         self.pair_count = 0
         self.waiting = Waiting()
+        self.duplicates = 0
         self.open_from: Ints = np.empty(0, np.int64)
         """By site, the first step that is still open."""
-        self._met: Mask = np.empty(0, np.bool_)
+        self._table: Ints = np.empty((0, 4), np.int64)
+        self._options = monitor.window_options
+        self._pair_type = pair_type
 
     def pairs(self) -> Iterator[Pair]:
         """The pairs that have had a reading."""
         for watch in self.watches.values():
             yield from (pair for pair in watch.pairs.values() if pair.since_us != NEVER)
 
-    def slot(self, source: Source, site: int, may_add_pair: bool) -> int:
+    def results(self) -> list[PairResult]:
+        adjusted = self.q_values()
+        return [pair.result(adjusted.get(pair.key)) for pair in self.pairs()]
+
+    def q_values(self) -> dict[PairKey, float]:
+        p_values = {pair.key: p for pair in self.pairs() if (p := pair.shown.p_value) is not None}
+        return dict(zip(p_values, q_values(list(p_values.values())).tolist(), strict=True))
+
+    def watch(self, site: int, name: str) -> Watch:
+        if site not in self.watches:
+            self.watches[site] = Watch(self.monitor, name)
+            self.open_from = with_room(self.open_from, site + 1, NEVER)
+        return self.watches[site]
+
+    def slot(self, source: Source, site: int, may_add_pair: bool = True) -> int:
         """The source's slot, made if it is new; else UNWANTED, or REFUSED for a pair too many."""
         if source in self.slots:
             return self.slots[source]
         site_name, name, is_event = source
         monitor = self.monitor
         gives_events = name == (monitor.event.name if is_event else monitor.event.stream)
-        is_stream = not is_event and matches(name, monitor.streams)
-        if not (gives_events or is_stream) or not matches(site_name, monitor.sites):
+        stream = None if is_event else pair_stream(monitor, name)
+        if not (gives_events or stream is not None) or not matches(site_name, monitor.sites):
             return UNWANTED
-        if not (gives_events or may_add_pair):
-            return REFUSED
-        slot = self.slots[source] = len(self.slots)
-        self.slot_sites = with_room(self.slot_sites, slot + 1, 0)
-        self.slot_sites[slot] = site
-        self._met = with_room(self._met, slot + 1, False)
-        self.open_from = with_room(self.open_from, site + 1, NEVER)
-        if site not in self.watches:
-            self.watches[site] = Watch(monitor)
-        watch = self.watches[site]
-        if gives_events:
-            watch.event_slot = slot
-        if is_stream and may_add_pair:
-            watch.pairs[slot] = Pair(PairKey(monitor.name, site_name, name), monitor, self.options)
+        watch, slot = self.watch(site, site_name), len(self.sources)
+        if stream is not None and stream not in watch.pairs and may_add_pair:
+            watch.add(self._pair_type(PairKey(monitor.name, site_name, stream), monitor, self._options))
             self.pair_count += 1
+        if stream in watch.pairs:
+            next(grid for grid in watch.pairs[stream].stream.grids if grid.stream == name).slot = slot
+        elif not gives_events:
+            return REFUSED
+        if gives_events:
+            watch.events.grid.slot = slot
+        self.slots[source] = slot
+        self.sources.append(source)
+        self._table = with_room(self._table, slot + 1, 0)
+        self._table[slot] = site, is_event, gives_events, is_event
         return slot
 
     def is_late(self, sites: Ints, times_us: Ints, behind_us: Ints) -> Mask:
         return (behind_us > self.monitor.lateness) | (times_us // self.monitor.step < self.open_from[sites])
 
+    def unreadable(self, rows: Rows) -> Mask:
+        """The readings that are of no use to the monitor, such as text where it tests numbers."""
+        mask = unreadable(self.monitor.kind, rows)
+        if mask.any():
+            is_source = self._table[rows.slots, _GIVES_EVENTS].astype(np.bool_)
+            if self.monitor.event.to is None:
+                is_source &= np.isfinite(rows.values)
+            mask &= ~is_source
+        return mask
+
     def add(self, rows: Rows, change_only: bool) -> None:
         self.waiting.add(rows)
-        first = np.flatnonzero(~self._met[rows.slots] & np.isfinite(rows.values))
-        slots, where = np.unique(rows.slots[first], return_index=True)
-        self._met[slots] = True
-        for slot, time_us in zip(slots.tolist(), rows.times_us[first[where]].tolist(), strict=True):
-            watch = self.watches[int(self.slot_sites[slot])]
-            if slot == watch.event_slot:
-                watch.events.grid.change_only = change_only
-            if pair := watch.pairs.get(slot):
-                pair.grid.change_only = change_only
-                if pair.since_us == NEVER:
-                    pair.since_us = time_us
+        fresh = rows[self._table[rows.slots, _IS_MET] == 0]
+        if not len(fresh):
+            return
+        if change_only:
+            for slot in np.unique(fresh.slots[self._table[fresh.slots, _GIVES_EVENTS] == 1]).tolist():
+                self.watches[int(self._table[slot, _SITE])].events.grid.change_only = True
+        has_value = np.isfinite(fresh.values) | fresh.text_column().astype(np.bool_)
+        fresh = fresh[has_value & ~unreadable(self.monitor.kind, fresh)]
+        slots, first = np.unique(fresh.slots, return_index=True)
+        for slot, time_us in zip(slots.tolist(), fresh.times_us[first].tolist(), strict=True):
+            self._meet(slot, time_us, change_only)
 
-    def waiting_sites(self) -> Ints:
-        return self.slot_sites[self.waiting.rows.slots]
+    def sites_of(self, rows: Rows) -> Ints:
+        sites: Ints = self._table[rows.slots, _SITE]
+        return sites
 
-    def waiting_readings(self) -> Mask:
-        """Which of the waiting rows are readings."""
-        is_event = np.array([source[2] for source in self.slots], dtype=np.bool_)
-        return ~is_event[self.waiting.rows.slots]
+    def are_readings(self, rows: Rows) -> Mask:
+        mask: Mask = self._table[rows.slots, _IS_EVENT] == 0
+        return mask
 
     def close(self, until_us: Ints) -> list[Transition]:
         """Close the steps that end by each site's `until_us`."""
@@ -105,24 +130,37 @@ class Fleet:
         if not len(moved):
             return []
         self.open_from[moved] = stops[moved]
-        rows = self.waiting.take(
-            self.waiting.rows.times_us // self.monitor.step < stops[self.waiting_sites()]
+        waiting = self.waiting.rows
+        by_site = self._by_site(
+            self.waiting.take(waiting.times_us // self.monitor.step < stops[self.sites_of(waiting)])
         )
-        by_site = self._by_site(rows)
         transitions = []
         for site, stop in zip(moved.tolist(), stops[moved].tolist(), strict=True):
             if watch := self.watches.get(site):
                 transitions += watch.advance(by_site.get(site, {}), stop)
         return transitions
 
+    def _meet(self, slot: int, time_us: int, change_only: bool) -> None:
+        """Note a source's first value: from now on its pair is listed."""
+        self._table[slot, _IS_MET] = True
+        watch = self.watches[int(self._table[slot, _SITE])]
+        watch.is_saved = False
+        if pair := watch.pairs.get(pair_stream(self.monitor, self.sources[slot][1]) or ""):
+            for grid in pair.stream.grids:
+                grid.change_only |= change_only and grid.slot == slot
+            if pair.since_us == NEVER:
+                pair.since_us = time_us
+
     def _by_site(self, rows: Rows) -> dict[int, dict[int, Rows]]:
         rows = rows[np.lexsort((rows.times_us, rows.slots))]
+        if (repeats := rows.repeats()).any():
+            self.duplicates += int(repeats.sum())
+            rows = rows[~repeats]
         starts = np.flatnonzero(np.diff(rows.slots, prepend=-1))
-        slots = rows.slots[starts]
-        edges = pairwise([*starts.tolist(), len(rows)])
+        firsts, edges = rows[starts], pairwise([*starts.tolist(), len(rows)])
         by_site: dict[int, dict[int, Rows]] = defaultdict(dict)
         for site, slot, (start, stop) in zip(
-            self.slot_sites[slots].tolist(), slots.tolist(), edges, strict=True
+            self.sites_of(firsts).tolist(), firsts.slots.tolist(), edges, strict=True
         ):
             by_site[site][slot] = rows[start:stop]
         return by_site

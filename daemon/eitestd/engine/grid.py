@@ -4,8 +4,12 @@ import numpy as np
 
 from eitestd.config.monitors import Monitor
 from eitestd.engine.arrays import FOREVER, NEVER, Floats, Ints
+from eitestd.engine.counters import CounterRates
+from eitestd.engine.kinds import encode, width_of
+from eitestd.engine.names import matches
 from eitestd.engine.rows import Rows
 from eitestd.stats.compiled import kernel
+from eitestd.stats.options import Kind
 
 _AGGREGATES = ("mean", "last", "min", "max", "sum", "count")
 _MEAN, _LAST, _MIN, _MAX, _SUM, _COUNT = range(len(_AGGREGATES))
@@ -14,10 +18,19 @@ _MEAN, _LAST, _MIN, _MAX, _SUM, _COUNT = range(len(_AGGREGATES))
 class Grid:
     """Step n covers [n·step, (n+1)·step). A step with no reading is NaN, unless a value is held."""
 
-    def __init__(self, monitor: Monitor) -> None:
+    SAVED = ("change_only", "held", "held_until", "labels", "counter")
+
+    def __init__(self, monitor: Monitor, stream: str, kind: Kind = "number") -> None:
         self.monitor = monitor
+        self.stream = stream
+        self.kind = kind
+        self.slot = -1
         self.change_only = False
-        self.held = np.full(1, np.nan)
+        self.counter = (
+            CounterRates() if kind in ("number", "vector") and matches(stream, monitor.counters) else None
+        )
+        self.labels: list[str] = []
+        self.held = np.full(width_of(kind), np.nan)
         self.held_until = NEVER
         """The last step that the newest reading speaks for."""
 
@@ -30,13 +43,21 @@ class Grid:
 
     def fold(self, rows: Rows, start: int, stop: int) -> Floats:
         """The values of steps start..stop-1, one a row, from their readings in order of time."""
+        readings, hold_steps = encode(self.kind, rows, self.labels), self.hold_steps
+        how = _AGGREGATES.index(self.monitor.aggregate)
+        if self.kind == "category":
+            how = _LAST
+        if self.counter is not None:
+            within_us = self.monitor.step if hold_steps else FOREVER
+            readings = self.counter.rates(rows.times_us, rows.values, within_us).reshape(-1, 1)
         values = np.empty((stop - start, len(self.held)))
         self.held_until = _fold(
             rows.times_us // self.monitor.step,
-            rows.values.reshape(-1, 1),
+            readings,
             start,
-            _AGGREGATES.index(self.monitor.aggregate),
-            self.hold_steps,
+            how,
+            hold_steps,
+            how in (_SUM, _COUNT) or self.counter is not None,
             self.held,
             self.held_until,
             values,
@@ -46,7 +67,15 @@ class Grid:
 
 @kernel
 def _fold(
-    steps: Ints, readings: Floats, start: int, how: int, hold: int, held: Floats, until: int, out: Floats
+    steps: Ints,
+    readings: Floats,
+    start: int,
+    how: int,
+    hold: int,
+    rests_at_zero: bool,
+    held: Floats,
+    until: int,
+    out: Floats,
 ) -> int:
     width, i = len(held), 0
     for row in range(len(out)):
@@ -77,5 +106,5 @@ def _fold(
             elif how == _COUNT:
                 out[row, c] = count
             elif count == 0:
-                out[row, c] = 0.0 if how == _SUM else held[c]
+                out[row, c] = 0.0 if rests_at_zero else held[c]
     return until

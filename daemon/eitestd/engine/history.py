@@ -31,17 +31,22 @@ class History:
         """The oldest step that is kept."""
         return max(self.origin, self.stop - self.span)
 
+    def begin(self, origin: int) -> None:
+        if not self.span:
+            return
+        self.origin = self.stop = self._zero = origin
+        # Left uninitialised, so that the pages of a young stream are not yet in memory.
+        self._ring = np.empty((self.span, self.width), np.float32)
+
     def extend(self, start: int, values: Floats | Singles) -> None:
-        """Add the values of the steps from `start`. Steps already here are passed over, skipped ones are missing."""
+        """Add the steps from `start`. Those already here are passed over, and skipped ones are missing."""
         if not self.span or not len(values) or start + len(values) <= self.stop:
             return
         if self.stop == NEVER:
             present = np.flatnonzero(~np.isnan(values[:, 0]))
             if not len(present):
                 return
-            self.origin = self.stop = self._zero = start + int(present[0])
-            # Left uninitialised, so that the pages of a young stream are not yet in memory.
-            self._ring = np.empty((self.span, self.width), np.float32)
+            self.begin(start + int(present[0]))
         if start > self.stop:
             skipped = min(start - self.stop, self.span)
             self._write(start - skipped, np.full((skipped, self.width), np.nan, np.float32))

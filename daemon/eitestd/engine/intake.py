@@ -8,7 +8,8 @@ from eitestd.batch import Batch, Source
 from eitestd.config.limits import Limits
 from eitestd.engine.arrays import Ints, Mask, with_room
 from eitestd.engine.clocks import Clocks
-from eitestd.engine.fleet import REFUSED, UNWANTED, Fleet, matches
+from eitestd.engine.fleet import REFUSED, UNWANTED, Fleet
+from eitestd.engine.names import matches
 from eitestd.engine.rows import Rows
 from eitestd.results import Drop
 
@@ -18,10 +19,10 @@ _SPARE_ROUTES = 100_000
 
 
 class Intake:
-    def __init__(self, fleets: list[Fleet], clocks: Clocks, limits: Limits) -> None:
-        self.fleets = fleets
+    def __init__(self, clocks: Clocks) -> None:
+        self.fleets: list[Fleet] = []
         self.clocks = clocks
-        self.limits = limits
+        self.limits = Limits()
         self.sites: dict[str, int] = {}
         self.rejected: Counter[str] = Counter()
         self.matched = 0
@@ -31,8 +32,20 @@ class Intake:
         self.heard: Mask = np.empty(0, np.bool_)
         """By site: a reading came since this was last reset."""
         self._route_ids: dict[Source, int] = {}
-        self._routes: Ints = np.empty((0, 2 + len(fleets)), np.int64)
+        self._routes: Ints = np.empty((0, 2), np.int64)
         """By route: the site, whether it is an event, and the slot in each fleet."""
+
+    def reroute(self, fleets: list[Fleet], limits: Limits) -> None:
+        self.fleets, self.limits = fleets, limits
+        self._route_ids.clear()
+        self._routes = np.empty((0, 2 + len(fleets)), np.int64)
+
+    def count_duplicates(self) -> None:
+        """Monitors that share a stream see the same duplicates, so the one that saw most speaks for all."""
+        if count := max((fleet.duplicates for fleet in self.fleets), default=0):
+            self.rejected["duplicate"] += count
+        for fleet in self.fleets:
+            fleet.duplicates = 0
 
     def site(self, name: str) -> int:
         """The site's number, given now if it is new."""
@@ -49,19 +62,21 @@ class Intake:
         self.heard[sites[(sites >= 0) & ~is_event]] = True
         self._withdraw(arrivals.refuted_earlier, number)
 
-        wanted, late, refused = np.zeros((3, len(batch)), np.bool_)
+        wanted, late, refused, taken = np.zeros((4, len(batch)), np.bool_)
         for fleet, source_slots in zip(self.fleets, routes[2:], strict=True):
             slots = source_slots[batch.source_ids]
             refused |= slots == REFUSED
             wanted |= slots >= 0
-            rows = np.flatnonzero((slots >= 0) & ~arrivals.refuted)
-            is_late = fleet.is_late(sites[rows], batch.times_us[rows], arrivals.behind_us[rows])
-            late[rows[is_late]] = True
-            rows = rows[~is_late]
-            partitions = np.full(len(rows), number, np.int16)
-            fleet.add(
-                Rows(slots[rows], batch.times_us[rows], batch.values[rows], partitions), batch.change_only
-            )
+            chosen = np.flatnonzero((slots >= 0) & ~arrivals.refuted)
+            is_late = fleet.is_late(sites[chosen], batch.times_us[chosen], arrivals.behind_us[chosen])
+            late[chosen[is_late]] = True
+            chosen = chosen[~is_late]
+            rows = Rows(
+                slots, batch.times_us, batch.values, np.full(len(batch), number, np.int16), batch.texts
+            )[chosen]
+            taken[chosen[~fleet.unreadable(rows)]] = True
+            # A reading of the wrong kind still ends a held value.
+            fleet.add(rows, batch.change_only)
 
         self.matched += int(wanted.sum())
         self.unmatched += int((~wanted & ~refused & (sites >= _NO_SITE)).sum())
@@ -71,6 +86,7 @@ class Intake:
             ("too_many_pairs", refused),
             ("future", arrivals.refuted & wanted),
             ("late", late),
+            ("wrong_kind", wanted & ~taken & ~late & ~arrivals.refuted),
         ):
             if count := int(dropped.sum()):
                 row = int(dropped.argmax())
@@ -82,8 +98,7 @@ class Intake:
         taken: Counter[tuple[Source, int, int]] = Counter()
         for fleet, mask in zip(self.fleets, chosen, strict=True):
             if len(rows := fleet.waiting.take(mask)):
-                sources = list(fleet.slots)
-                names = [sources[slot] for slot in rows.slots.tolist()]
+                names = [fleet.sources[slot] for slot in rows.slots.tolist()]
                 taken |= Counter(zip(names, rows.times_us.tolist(), rows.partitions.tolist(), strict=True))
         if taken:
             source, time_us, partition = next(iter(taken))
@@ -97,9 +112,7 @@ class Intake:
         for fleet in self.fleets:
             rows = fleet.waiting.rows
             mask = np.isin(rows.times_us, refuted[:, 1]) & (rows.partitions == partition)
-            found = zip(
-                fleet.slot_sites[rows.slots[mask]].tolist(), rows.times_us[mask].tolist(), strict=True
-            )
+            found = zip(fleet.sites_of(rows[mask]).tolist(), rows.times_us[mask].tolist(), strict=True)
             mask[mask] = [row in wrong for row in found]
             chosen.append(mask)
         self.reject_waiting("future", chosen)

@@ -22,6 +22,8 @@ def patience_steps(monitor: Monitor) -> int:
 class Presence:
     """Unless `stale_after` is set, a stream that reports seldom may also miss five of its usual reports."""
 
+    SAVED = ("first", "last", "usual_gap")
+
     def __init__(self, monitor: Monitor) -> None:
         self.patience = patience_steps(monitor)
         self.missed_reports = _MISSED_REPORTS if monitor.stale_after is None else 0

@@ -28,6 +28,17 @@ class Rows:
     def text_column(self) -> NDArray[np.object_]:
         return np.full(len(self), None, dtype=object) if self.texts is None else self.texts
 
+    def repeats(self) -> Mask:
+        """The rows that are the same as the one before: a message that was delivered twice."""
+        same = np.zeros(len(self), np.bool_)
+        same[1:] = (self.times_us[1:] == self.times_us[:-1]) & (self.slots[1:] == self.slots[:-1])
+        rows = np.flatnonzero(same)
+        values, before = self.values[rows], self.values[rows - 1]
+        same[rows] = (values == before) | (np.isnan(values) & np.isnan(before))
+        if self.texts is not None:
+            same[rows] &= self.texts[rows] == self.texts[rows - 1]
+        return same
+
     def split_at(self, time_us: int) -> tuple["Rows", "Rows"]:
         """The rows before `time_us` and the rest. They must be in order of time."""
         if not len(self) or self.times_us[-1] < time_us:
@@ -45,6 +56,7 @@ class Waiting:
     def __init__(self) -> None:
         self._parts: list[Rows] = []
         self._count = 0
+        self.is_saved = False
 
     def __len__(self) -> int:
         return self._count
@@ -53,6 +65,7 @@ class Waiting:
         if len(rows):
             self._parts.append(rows)
             self._count += len(rows)
+            self.is_saved = False
 
     @property
     def rows(self) -> Rows:
@@ -74,6 +87,6 @@ class Waiting:
         if not chosen.any():
             return NO_ROWS
         rows = self.rows
-        self._parts, self._count = [], 0
+        self._parts, self._count, self.is_saved = [], 0, False
         self.add(rows[~chosen])
         return rows[chosen]

@@ -2,12 +2,12 @@
 
 A class lists in `SAVED` the attributes that a checkpoint holds: numbers, strings, None, string enums, lists
 and string-keyed dicts of those, numeric arrays, and objects with a `SAVED` of their own. The names are the
-stored format. One that a checkpoint lacks keeps its initial value, so attributes can be added but not renamed.
+stored format. One that a checkpoint lacks keeps its initial value: attributes can be added, never renamed.
 """
 
 from collections.abc import Mapping
 from enum import Enum
-from typing import Any, ClassVar, Protocol
+from typing import Any, Protocol
 
 import msgspec
 import numpy as np
@@ -16,7 +16,8 @@ _ARRAY = 1
 
 
 class Saved(Protocol):
-    SAVED: ClassVar[tuple[str, ...]]
+    @property
+    def SAVED(self) -> tuple[str, ...]: ...
 
 
 def encode(value: object) -> bytes:

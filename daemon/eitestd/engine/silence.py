@@ -29,8 +29,9 @@ class SilenceTimer:
 
 def newest_waiting_reading_us(fleet: Fleet, before_us: Ints) -> Ints:
     """By site, the time of the newest reading that waits and is before the site's `before_us`."""
-    rows, sites = fleet.waiting.rows, fleet.waiting_sites()
-    chosen = fleet.waiting_readings() & (rows.times_us < before_us[sites])
+    rows = fleet.waiting.rows
+    sites = fleet.sites_of(rows)
+    chosen = fleet.are_readings(rows) & (rows.times_us < before_us[sites])
     newest = np.full(len(before_us), NEVER)
     np.maximum.at(newest, sites[chosen], rows.times_us[chosen])
     return newest
@@ -67,8 +68,7 @@ def close_silent_sites(
         step = int(presumed_us[site]) // monitor.step
         is_long = monitor.stale_after is not None or silent_us[site] > _SITE_GONE_US
         is_gone = is_long and now_us[site] <= last_us[site]
-        for pair in fleet.watches[site].pairs.values():
-            transitions += pair.notice_silence(step, is_gone)
+        transitions += fleet.watches[site].notice_silence(step, is_gone)
     return transitions
 
 

@@ -3,22 +3,36 @@
 import numpy as np
 
 from eitestd.engine.arrays import Floats, Ints
+from eitestd.stats.options import WindowOptions
+from eitestd.stats.result import EITestResult
+from eitestd.stats.window import eitest_window
 
 
 class Window:
     """The newest episodes, oldest first.
 
-    `values[i, 0]` is the step before event i and `values[i, k + 1]` its lag k, so T_k is one column. Arrays
-    are replaced, never written to: a test on another thread keeps the window that it was given.
+    `values[i, 0]` is the step before event i and `values[i, k + 1]` its lag k, so T_k is one column. An
+    episode is never written over: whoever holds `values` keeps the window that they were given.
     """
 
     def __init__(self, events: int, max_lag: int, width: int) -> None:
         self.capacity = events
-        self.steps: Ints = np.empty(0, np.int64)
-        self.values: Floats = np.empty((0, max_lag + 2, width))
+        self.count = 0
+        """Episodes ever added."""
+        self._steps: Ints = np.empty(0, np.int64)
+        self._values: Floats = np.empty((0, max_lag + 2, width))
+        self._first = self._stop = 0
 
     def __len__(self) -> int:
-        return len(self.steps)
+        return self._stop - self._first
+
+    @property
+    def steps(self) -> Ints:
+        return self._steps[self._first : self._stop]
+
+    @property
+    def values(self) -> Floats:
+        return self._values[self._first : self._stop]
 
     @property
     def with_data(self) -> int:
@@ -27,16 +41,30 @@ class Window:
 
     def append(self, step: int, values: Floats) -> None:
         """Add an episode, given from the step before its event to its last lag."""
-        first = max(len(self) + 1 - self.capacity, 0)
-        episode = np.full((1, *self.values.shape[1:]), np.nan)
-        episode[0, : len(values)] = values
-        self.steps = np.append(self.steps[first:], step)
-        self.values = np.concatenate((self.values[first:], episode))
+        if self._stop == len(self._steps):
+            # Little spare room, as every pair has a window; enough that copying stays a constant cost.
+            spare = len(self) // 16 + 1
+            self._steps = np.concatenate((self.steps, np.zeros(spare, np.int64)))
+            self._values = np.concatenate((self.values, np.empty((spare, *self._values.shape[1:]))))
+            self._first, self._stop = 0, len(self)
+        self._steps[self._stop] = step
+        self._values[self._stop, : len(values)] = values
+        self._values[self._stop, len(values) :] = np.nan
+        self._stop += 1
+        self._first = max(self._first, self._stop - self.capacity)
+        self.count += 1
+
+    def restore(self, steps: Ints, values: Floats, count: int) -> None:
+        self._steps, self._values, self.count = steps, values, count
+        self._first, self._stop = max(len(steps) - self.capacity, 0), len(steps)
 
     def drop_before(self, step: int) -> bool:
         """Remove the episodes of events before `step`, and say whether there were any."""
-        if not len(self) or self.steps[0] >= step:
+        if not len(self) or self._steps[self._first] >= step:
             return False
-        first = self.steps.searchsorted(step)
-        self.steps, self.values = self.steps[first:], self.values[first:].copy()
+        self._first += int(self.steps.searchsorted(step))
         return True
+
+    def test(self, options: WindowOptions) -> EITestResult:
+        values = self.values
+        return eitest_window(values[:, :, 0] if options.kind == "number" else values, self.steps, options)

@@ -1,0 +1,56 @@
+"""A whole recording's episodes, from the same grid and event rules as the daemon's, with no verdicts."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from eitestd.batch import Batch
+from eitestd.config.limits import Limits
+from eitestd.config.monitors import Monitor, Window
+from eitestd.engine.arrays import FOREVER, Floats, Ints
+from eitestd.engine.core import Engine
+from eitestd.engine.episodes import Episode
+from eitestd.engine.pair import Pair
+from eitestd.results import PairKey, State, Transition
+from eitestd.stats.result import EITestResult
+
+
+class Scanned(NamedTuple):
+    key: PairKey
+    result: EITestResult
+    event_times_us: Ints
+    episodes: Floats
+    """(n, K+2, d), as in `PairDetail`."""
+    labels: tuple[str, ...]
+
+
+class _Collector(Pair):
+    """Only fills its window."""
+
+    def take(self, episode: Episode, values: Floats) -> None:
+        self.window.append(episode.step, values)
+
+    def enter(self, state: State, step: int, last: int | None) -> list[Transition]:
+        return []
+
+
+def scan(
+    monitors: Iterable[Monitor], batches: Iterable[Batch], limits: Limits | None = None
+) -> tuple[list[Scanned], Counter[str]]:
+    """Test every pair on all its events. `batches` are in order of time. Also returns the drops by reason."""
+    unbounded = Window.model_construct(events=FOREVER, max_age=None)
+    engine = Engine(
+        [each.model_copy(update={"window": unbounded}) for each in monitors], limits, pair_type=_Collector
+    )
+    for batch in batches:
+        engine.ingest(batch)
+        if engine.is_full:
+            engine.advance()
+    engine.finish()
+    return [_scanned(pair) for pair in engine.pairs()], engine.rejected
+
+
+def _scanned(pair: Pair) -> Scanned:
+    window = pair.window
+    episodes, labels = pair.stream.labelled(window.values)
+    return Scanned(pair.key, window.test(pair.options), window.steps * pair.monitor.step, episodes, labels)
