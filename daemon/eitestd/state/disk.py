@@ -1,0 +1,180 @@
+"""Checkpoints on disk.
+
+Two files take turns, and each is a whole checkpoint: the newest, and the one before. They share nothing, so
+damage to any part of one leaves the other. A save brings the older file up to date with the changes of the
+last save and of this one.
+"""
+
+from collections.abc import Iterable, Mapping
+from itertools import chain
+from pathlib import Path
+from typing import Self
+
+from eitestd.errors import RunError
+from eitestd.state.checkpoint_file import CheckpointFile, DamagedFile, Rows, draft_of
+from eitestd.state.errors import Damaged
+from eitestd.state.folder import lock, set_aside
+from eitestd.state.format import Changes, pack
+
+_NAMES = ("checkpoint-a.db", "checkpoint-b.db")
+
+
+class DiskStore:
+    """Holds the folder's lock until it is closed. Any thread may use it, one at a time."""
+
+    def __init__(self, path: Path) -> None:
+        self._folder = Path(path)
+        self._lock = lock(self._folder)
+        self._paths = [self._folder / name for name in _NAMES]
+        self._newest: CheckpointFile | None = None
+        self._older: CheckpointFile | None = None
+        self._behind: set[str] = set()
+        """The keys in which the older file differs from the newest."""
+        self._is_loaded = False
+        self._needs_everything = False
+        self.damage: list[str] = []
+        """A sentence for each damaged file that was found. The caller reports and clears them."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def size_bytes(self) -> int:
+        return sum(path.stat().st_size for path in self._paths if path.exists())
+
+    def load(self) -> Mapping[str, bytes]:
+        """The newest whole checkpoint, or nothing. It reads from disk, and is valid until the next save."""
+        self._close_files()
+        try:
+            self._open_files()
+        except OSError as error:
+            self._close_files()
+            raise RunError(
+                f"{self._folder}: cannot read the checkpoints: {error}; check the disk and the files' rights"
+            ) from None
+        self._is_loaded, self._needs_everything = True, False
+        return {} if self._newest is None else self._newest
+
+    def save(self, changes: Changes) -> None:
+        """Apply all of `changes` or, with an OSError, none. After `Damaged`, only `replace` can go on."""
+        if not self._is_loaded:
+            self.load()
+        if self._newest is not None and not self._newest.is_in_place():
+            self._give_up(DamagedFile(self._newest.path, "it was removed or replaced while in use"))
+        if self._needs_everything:
+            raise Damaged(f"{self._folder}: the newest checkpoint was damaged while in use")
+        try:
+            written = self._write(changes)
+        except DamagedFile as error:
+            if not self._give_up(error):
+                raise
+            self.save(changes)
+        else:
+            self._older, self._newest, self._behind = self._newest, written, set(changes)
+
+    def replace(self, entries: Iterable[tuple[str, bytes]]) -> None:
+        """Save exactly `entries`, one at a time, to both files."""
+        if not self._is_loaded:
+            self.load()
+        if not (self._folder / "lock").exists():
+            stale, self._lock = self._lock, lock(self._folder)
+            stale.close()
+        self._start_over((key, pack(value)) for key, value in entries)
+        self._needs_everything = False
+        assert self._newest is not None
+        self._start_over(self._newest.rows())
+
+    def close(self) -> None:
+        self._close_files()
+        self._lock.close()
+
+    @property
+    def _next_generation(self) -> int:
+        return 1 + max((file.head.generation for file in self._files), default=0)
+
+    @property
+    def _files(self) -> list[CheckpointFile]:
+        return [file for file in (self._newest, self._older) if file is not None]
+
+    def _write(self, changes: Changes) -> CheckpointFile:
+        newest, older = self._newest, self._older
+        rows: Rows = ((key, None if value is None else pack(value)) for key, value in changes.items())
+        if newest is None:
+            return self._create(rows)
+        if older is None:
+            return self._create(chain((row for row in newest.rows() if row[0] not in changes), rows))
+        missed = ((key, newest.packed(key)) for key in sorted(self._behind) if key not in changes)
+        older.write(chain(missed, rows), self._next_generation)
+        return older
+
+    def _create(self, rows: Rows) -> CheckpointFile:
+        """A new file in the older one's place."""
+        files = self._files
+        path = self._paths[bool(files) and files[0].path == self._paths[0]]
+        return CheckpointFile.create(path, rows, self._next_generation)
+
+    def _start_over(self, rows: Rows) -> None:
+        """With no older file on record, the next save copies the newest whole."""
+        written = self._create(rows)
+        kept = self._files[:1]
+        is_copy = bool(kept) and kept[0].head.digest == written.head.digest
+        for file in self._files[is_copy:]:
+            file.close()
+        self._newest, self._older, self._behind = written, kept[0] if is_copy else None, set()
+
+    def _open_files(self) -> None:
+        present = [path for path in self._paths if path.exists()]
+        whole: list[tuple[CheckpointFile, dict[bytes, int]]] = []
+        errors: list[DamagedFile] = []
+        try:
+            for path in present:
+                try:
+                    whole.append(_open_whole(path))
+                except DamagedFile as error:
+                    errors.append(error)
+        finally:
+            whole.sort(key=lambda each: -each[0].head.generation)
+            self._newest, self._older = ([file for file, _ in whole] + [None, None])[:2]
+        # Nothing is moved or removed until both files are known not to be of a newer format.
+        for path in self._paths:
+            draft_of(path).unlink(missing_ok=True)
+        outcome = "no whole checkpoint is left, so windows start empty"
+        if whole:
+            outcome = f"checkpoint {whole[0][0].head.generation} in {whole[0][0].path.name} is used"
+        self.damage += [f"{error} and kept as {set_aside(error.path)}; {outcome}" for error in errors]
+        if len(present) == 1 and self._next_generation > 2:
+            self.damage += [f"{path} is missing; {outcome}" for path in self._paths if path not in present]
+        if len(whole) == 2:
+            (_, new), (_, old) = whole
+            self._behind = {key.decode() for key in chain(new, old) if new.get(key) != old.get(key)}
+
+    def _give_up(self, error: DamagedFile) -> bool:
+        """Stop using a file that was damaged while in use. Returns whether saving can go on without it."""
+        if self._older is not None and error.path == self._older.path:
+            file, self._older = self._older, None
+        elif self._newest is not None and error.path == self._newest.path:
+            file, self._newest, self._needs_everything = self._newest, None, True
+        else:
+            return False
+        file.close()
+        kept = f" and kept as {set_aside(file.path)}" if file.path.exists() else ""
+        self.damage.append(f"{error}{kept}; it is written anew")
+        return not self._needs_everything
+
+    def _close_files(self) -> None:
+        for file in self._files:
+            file.close()
+        self._newest = self._older = None
+        self._is_loaded = False
+
+
+def _open_whole(path: Path) -> tuple[CheckpointFile, dict[bytes, int]]:
+    file = CheckpointFile(path)
+    try:
+        return file, file.verify()
+    except BaseException:
+        file.close()
+        raise
