@@ -1,0 +1,1 @@
+"""Sends transitions to Alertmanager, webhooks and Kafka topics."""
