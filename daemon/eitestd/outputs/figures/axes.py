@@ -47,7 +47,7 @@ def value_axis(low: float, high: float, title: str = "") -> Axis:
         low, high = low - (abs(low) / 10 + 1), high + (abs(high) / 10 + 1)
     margin = (high - low) * 0.04
     low, high = low - margin, high + margin
-    stride = _round_stride((high - low) / 6)
+    stride = _round_stride((high - low) / 7)
     values = [n * stride for n in range(math.ceil(low / stride), math.floor(high / stride) + 1)]
     digits = _exponent(max(-low, high)) - _exponent(stride) + 1
     if digits > 6:

@@ -15,6 +15,8 @@ from eitestd.outputs.figures.axes import Axis, Floats
 SIZE = 2_000
 """Marks are drawn on a grid of this many units a side."""
 
+_LETTER_PERCENT = 2
+
 
 class Plot:
     def __init__(self, x: Axis, y: Axis) -> None:
@@ -61,13 +63,14 @@ class Plot:
         self._labels.append(_text(css, self._across(x), self._down(y), text))
 
     def banner(self, css: str, left: float, right: float, text: str) -> None:
-        """A block of the plot's full height, whose text is cut off where it ends."""
+        """A block of the plot's full height, with its text inside if there is room."""
         start, end = 100 * self.x.fraction([left, right])
         template = Markup(
             '<svg class="banner {0}" x="{1:.2f}%" width="{2:.2f}%"><title>{3}</title>'
-            '<rect width="100%" height="100%"/><text x="6" y="50%">{3}</text></svg>'
+            '<rect width="100%" height="100%"/><text x="6" y="50%">{4}</text></svg>'
         )
-        self._labels.append(template.format(css, start, end - start, text))
+        inside = text if end - start > _LETTER_PERCENT * (len(text) + 1) else ""
+        self._labels.append(template.format(css, start, end - start, text, inside))
 
     def render(self, description: str, css: str = "") -> Markup:
         """`description` is what a screen reader says in place of the picture."""

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from eitestd.outputs.figures.axes import Axis, Floats, Tick, lag_axis, number, time_label
 from eitestd.outputs.figures.plot import Plot, legend, nothing
 from eitestd.outputs.figures.pooling import Groups, present
+from eitestd.times import DAY
 
 SHADES = 6
 
@@ -28,7 +29,8 @@ def raster_figure(episodes: Floats, times_us: NDArray[np.int64], step_us: int, s
     shades = np.nan_to_num(np.minimum(fractions * SHADES, SHADES - 1), nan=-1).astype(np.int64)
 
     labelled = np.unique(np.linspace(0, count - 1, 5).round().astype(np.int64))
-    stride_us = (times_us[-1] - times_us[0]) / len(labelled)
+    span_us = times_us[-1] - times_us[0]
+    stride_us = max(span_us / len(labelled), DAY if span_us > DAY else 0)
     ticks = [Tick(row, time_label(int(times_us[row]), stride_us)) for row in labelled]
     plot = Plot(lag_axis(width, step_us), Axis(count - 0.5, -0.5, ticks))
     plot.cells(shades, lags.edges, rows.edges)
