@@ -25,3 +25,8 @@ def test_samples_follow_line_3_of_algorithm_1(seed):
     for k, sample in enumerate(lag_samples(x, e, max_lag=9)):
         steps = [t for t in range(k, 200) if e[t - k] and not e[t - k + 1 : t + 1].any()]
         assert list(sample) == [x[t] for t in steps if not np.isnan(x[t])]
+
+
+def test_overlapping_episodes_run_past_the_next_event():
+    episodes = cut_episodes(np.arange(4.0), np.array([1, 2]), max_lag=2, overlap=True)
+    np.testing.assert_array_equal(episodes, [[0, 1, 2, 3], [1, 2, 3, np.nan]])

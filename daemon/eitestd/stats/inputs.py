@@ -42,7 +42,8 @@ def as_numbers(series: Any) -> Floats | None:
     if isinstance(series, np.ma.MaskedArray) and series.dtype.kind in "biuf":
         series = np.where(np.ma.getmaskarray(series), np.nan, series.data)
     try:
-        array = np.asarray(series)
+        # Left to itself, NumPy would pad every text to the length of the longest.
+        array = np.fromiter(series, dtype=object) if _starts_with_text(series) else np.asarray(series)
     except ValueError:  # rows of unequal lengths
         array = np.fromiter(series, dtype=object)
     if array.ndim == 0:
@@ -105,6 +106,12 @@ def encoded(objects: list[Any], kind: Kind) -> Floats:
             except (TypeError, ValueError) as error:
                 raise ValueError(f"series holds {item!r:.60}, which is not a {kind}: {error}") from None
     return values
+
+
+def _starts_with_text(series: Any) -> bool:
+    if not isinstance(series, list | tuple):
+        return str(getattr(series, "dtype", None)) == "String"  # polars
+    return isinstance(next((item for item in series if not _is_missing(item)), None), str)
 
 
 def _is_missing(item: object) -> bool:

@@ -7,16 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from eitestd.stats import nystrom
-from eitestd.stats.arrays import Floats, Ints
+from eitestd.stats.arrays import Floats, Ints, Labels
 from eitestd.stats.bandwidth import atoms_of, median_distance
+from eitestd.stats.compiled import kernel
 from eitestd.stats.effect import Effect, effect_in_embedding, effect_on_numbers, most_different_lags
 from eitestd.stats.ks import ks_test
 from eitestd.stats.lattice import embed_numbers
 from eitestd.stats.mmd import Embedding, gamma_pvalues, three_moment_test
 from eitestd.stats.options import TwoSampleTest, WindowOptions
-from eitestd.stats.pooled import pool
+from eitestd.stats.pooled import commonest, median_of, pool
 from eitestd.stats.sampling import MIN_SAMPLE_SIZE, presence, samples_of
-from eitestd.stats.serial import commonest, inflation_of
+from eitestd.stats.serial import inflation_of
 from eitestd.stats.student import t_test
 from eitestd.stats.vectors import median_vector_distance, ranks_of
 
@@ -47,17 +48,17 @@ def compare_lags(episodes: Floats, options: WindowOptions, are_changes: bool) ->
 
 
 def _of_numbers(episodes: Floats, options: WindowOptions, are_changes: bool) -> Comparison:
-    values, lags, sizes = pool(episodes)
-    median = values[len(values) // 2] if len(values) else 0.0
     bandwidth = None
     if options.test == "mmd":
-        embedding, bandwidth = embed_numbers(values, lags, sizes, False)
-        statistics, pvalues = _mmd(embedding, sizes, inflation_of(episodes, median, bandwidth), options)
+        values, lags, sizes, embedding, bandwidth, statistics, pvalues = _mmd_of_numbers(episodes)
+        if options.null == "gamma":
+            pvalues = gamma_pvalues(embedding, sizes, statistics)
     else:
+        values, lags, sizes = pool(episodes)
         # On levels these two are the paper's to the digit. Changes are negatively correlated by construction.
         inflation = np.ones(len(sizes))
         if are_changes:
-            inflation = inflation_of(episodes, median, median_distance(*atoms_of(values)))
+            inflation = inflation_of(episodes, median_of(values), median_distance(*atoms_of(values)))
         test = ks_test if options.test == "ks" else t_test
         statistics, pvalues = test(values, lags, sizes, inflation)
     return Comparison(
@@ -67,6 +68,16 @@ def _of_numbers(episodes: Floats, options: WindowOptions, are_changes: bool) -> 
         bandwidth,
         lambda: effect_on_numbers(episodes, values, lags, pvalues, statistics),
     )
+
+
+@kernel
+def _mmd_of_numbers(episodes: Floats) -> tuple[Floats, Labels, Ints, Embedding, float, Floats, Floats]:
+    """The daemon's usual case in one call, since threads queue for the GIL between any two."""
+    values, lags, sizes = pool(episodes)
+    embedding, bandwidth = embed_numbers(values, lags, sizes, False)
+    inflation = inflation_of(episodes, median_of(values), bandwidth)
+    statistics, pvalues = three_moment_test(embedding, sizes, inflation)
+    return values, lags, sizes, embedding, bandwidth, statistics, pvalues
 
 
 def _of_categories(episodes: Floats, options: WindowOptions) -> Comparison:
@@ -100,7 +111,9 @@ def _of_features(episodes: Floats, options: WindowOptions) -> Comparison:
 def _of_embedding(
     embedding: Embedding, sizes: Ints, inflation: Floats, bandwidth: float | None, options: WindowOptions
 ) -> Comparison:
-    statistics, pvalues = _mmd(embedding, sizes, inflation, options)
+    statistics, pvalues = three_moment_test(embedding, sizes, inflation)
+    if options.null == "gamma":
+        pvalues = gamma_pvalues(embedding, sizes, statistics)
     return Comparison(
         sizes,
         pvalues,
@@ -108,13 +121,6 @@ def _of_embedding(
         bandwidth,
         lambda: effect_in_embedding(embedding.sums, sizes, pvalues, statistics),
     )
-
-
-def _mmd(
-    embedding: Embedding, sizes: Ints, inflation: Floats, options: WindowOptions
-) -> tuple[Floats, Floats]:
-    statistics, pvalues = three_moment_test(embedding, sizes, inflation)
-    return statistics, gamma_pvalues(embedding, sizes, statistics) if options.null == "gamma" else pvalues
 
 
 def _by_function(episodes: Floats, test: TwoSampleTest, options: WindowOptions) -> Comparison:

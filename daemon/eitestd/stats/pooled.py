@@ -78,3 +78,20 @@ def sort_together(values: Floats, labels: Labels) -> tuple[Floats, Labels]:
     for i in range(len(keys)):
         keys[i] = -keys[i] ^ _SIGN if keys[i] < 0 else keys[i]
     return keys.view(np.float64), labels
+
+
+@kernel
+def median_of(values: Floats) -> float:
+    """The middle one of sorted values; 0 of none."""
+    return values[len(values) // 2] if len(values) else 0.0
+
+
+@kernel
+def commonest(values: Floats) -> float:
+    """The most frequent of sorted values."""
+    best, longest, run = np.nan, 0, 0
+    for i in range(len(values)):
+        run = run + 1 if i > 0 and values[i] == values[i - 1] else 1
+        if run > longest:
+            best, longest = values[i], run
+    return best

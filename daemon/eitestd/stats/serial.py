@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from eitestd.stats.arrays import Floats
-from eitestd.stats.compiled import kernel, summing_kernel
+from eitestd.stats.compiled import summing_kernel
 
 
 @summing_kernel
@@ -58,14 +58,3 @@ def inflation_of(scores: Floats, centre: float, limit: float) -> Floats:
         both_ends = energy[n_lags - h] + energy[n_lags] - energy[h]
         inflation[h] = 1 - 2 * products / both_ends if products < 0 else 1.0
     return inflation
-
-
-@kernel
-def commonest(values: Floats) -> float:
-    """The most frequent of sorted values."""
-    best, longest, run = np.nan, 0, 0
-    for i in range(len(values)):
-        run = run + 1 if i > 0 and values[i] == values[i - 1] else 1
-        if run > longest:
-            best, longest = values[i], run
-    return best

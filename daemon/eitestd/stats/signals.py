@@ -4,11 +4,16 @@ On a slow stream neighbouring lags are nearly the same sample, and the spread be
 impact. Changes take that spread away.
 """
 
+import math
+
 import numpy as np
 
 from eitestd.stats.arrays import Floats
 from eitestd.stats.compiled import kernel
 from eitestd.stats.options import Kind
+
+_LAST_BITS = 2.0**-50
+_DROPPED = 1 << 29  # the bits of a double that a float32 lacks
 
 
 def changes_of(episodes: Floats, kind: Kind) -> Floats:
@@ -33,8 +38,16 @@ def changes_of(episodes: Floats, kind: Kind) -> Floats:
 
 @kernel
 def _differences(rows: Floats, width: int) -> Floats:
+    """Rounded to seven digits, and 0 where the values differ only in their last bits.
+
+    0.3 - 0.2 and 0.2 - 0.1 differ by rounding alone. A test knows no scale, and would find that pattern.
+    """
     changes = np.empty(rows.shape, np.float64)
+    bits = changes.view(np.int64)
     for row in range(len(rows)):
         for i in range(rows.shape[1]):
-            changes[row, i] = rows[row, i] - rows[row, i - width] if i >= width else np.nan
+            change = rows[row, i] - rows[row, i - width] if i >= width else np.nan
+            changes[row, i] = 0.0 if abs(change) < _LAST_BITS * abs(rows[row, i]) else change
+            if math.isfinite(change):
+                bits[row, i] = (bits[row, i] + _DROPPED // 2) & -_DROPPED
     return changes
