@@ -26,8 +26,8 @@ class Batch:
     times_us: NDArray[np.int64]
     values: NDArray[np.float64]
     texts: NDArray[np.object_] | None = None
-    change_only: bool = False
-    """The producer sends a reading only when the value changes, so `hold` is on unless a monitor says no."""
+    change_only: bool | Sequence[bool] = False
+    """For all sources or for each: it reports only changes, so `hold` is on unless a monitor says no."""
 
     def __len__(self) -> int:
         return len(self.times_us)

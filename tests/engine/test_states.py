@@ -77,12 +77,19 @@ def test_silent_site_goes_stale_as_it_would_have_in_a_replay():
     before, after = [row for row in rows if row[1] < 2_000], [row for row in rows if row[1] > 2_500]
     engine = Engine([monitor(lateness="5s")])
     engine.ingest(batch(before))
-    transitions = engine.advance() + engine.notice_silence(100.0) + engine.notice_silence(120.0)
+    transitions = engine.advance() + engine.notice_silence(100.0) + engine.notice_silence(390.0)
     assert states(transitions)[-1] == "coupled"
-    transitions += engine.notice_silence(140.0) + engine.notice_silence(150.0)
+    transitions += engine.notice_silence(410.0) + engine.notice_silence(420.0)
     assert states(transitions)[-1] == "stale"
     engine.ingest(batch(after))
     assert transitions + engine.finish() == replay(before + after, lateness="5s")[1]
+
+
+def test_stale_after_sets_how_long_a_whole_site_may_be_silent():
+    engine = Engine([monitor(stale_after="20s")])
+    engine.ingest(batch(timeline(x="1 2 3 4")))
+    assert engine.advance() + engine.notice_silence(0.0) + engine.notice_silence(19.0) == []
+    assert states(engine.notice_silence(22.0)) == ["stale"]
 
 
 def test_gateway_that_was_cut_off_can_still_deliver_what_it_buffered():

@@ -15,6 +15,9 @@ class Section(BaseModel):
     )
 
 
+DURATION_PATTERN = r"^(0|none|([0-9.]+ *(ms|[smhdw]) *)+|.*\$\{.*)$"
+"""For editors only: `parse_duration` has the last word."""
+
 Name = Annotated[str, Field(min_length=1)]
 
 
@@ -22,7 +25,7 @@ def _duration(value: object) -> int:
     return parse_duration(str(value))
 
 
-Duration = Annotated[int, BeforeValidator(_duration), WithJsonSchema({"type": "string", "examples": ["90s"]})]
+Duration = Annotated[int, BeforeValidator(_duration), WithJsonSchema({"type": "string", "pattern": DURATION_PATTERN})]
 """Written with a unit (`90s`), held in microseconds."""
 
 

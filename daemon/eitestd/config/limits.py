@@ -14,5 +14,6 @@ class Limits(Section):
     """Most sites."""
     pairs: PositiveInt = 50_000
     """Most pairs, over all monitors."""
-    clock_ahead: Duration = default_duration("1h")
-    """How far a message's time may be ahead of the daemon's own clock."""
+    clock_ahead: Duration = default_duration("5m")
+    """How far a message's time may be ahead of the daemon's own clock. Keep it within `lateness`, or a
+    device whose clock is fast can make the others late."""

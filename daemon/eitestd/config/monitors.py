@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
 
-from eitestd.config.base import Duration, Name, Section, default_duration
+from eitestd.config.base import DURATION_PATTERN, Duration, Name, Section, default_duration
 from eitestd.config.events import EventRule
 from eitestd.config.verdict import VerdictRule
 from eitestd.stats.options import Adjust, Kind, Null, Signal, Test, WindowOptions
@@ -20,7 +20,8 @@ def _listed(value: object) -> object:
     return [value] if isinstance(value, str) else value
 
 
-Globs = Annotated[tuple[Name, ...], BeforeValidator(_listed), Field(min_length=1)]
+_ONE_OR_MORE = WithJsonSchema({"type": ["array", "string"], "items": {"type": "string"}})
+Globs = Annotated[tuple[Name, ...], BeforeValidator(_listed), Field(min_length=1), _ONE_OR_MORE]
 
 
 _SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -35,8 +36,16 @@ def _season(value: object) -> int | None:
     return None if str(value).lower() in ("none", "off", "false") else parse_duration(str(value)) or None
 
 
-Hold = Annotated[bool | int, PlainValidator(_hold), WithJsonSchema({"type": ["boolean", "string"]})]
-Season = Annotated[int | None, PlainValidator(_season), WithJsonSchema({"type": ["string", "null"]})]
+Hold = Annotated[
+    bool | int,
+    PlainValidator(_hold),
+    WithJsonSchema({"type": ["boolean", "string"], "pattern": DURATION_PATTERN}),
+]
+Season = Annotated[
+    int | None,
+    PlainValidator(_season),
+    WithJsonSchema({"type": ["string", "null"], "pattern": DURATION_PATTERN}),
+]
 
 
 class Window(Section):
@@ -50,6 +59,7 @@ class Monitor(Section):
     name: Name
     """The `monitor` label of its pairs."""
     event: EventRule
+    """What the streams should respond to."""
     streams: Globs = ("*",)
     """Globs of the streams to hold against the event."""
     sites: Globs = ("*",)
@@ -60,7 +70,7 @@ class Monitor(Section):
     """Width of one step of the grid."""
     aggregate: Literal["mean", "last", "sum", "min", "max", "count"] = "mean"
     """How a step's readings become its value. A category takes the last; strings and graphs their mean."""
-    counters: Annotated[tuple[Name, ...], BeforeValidator(_listed)] = ()
+    counters: Annotated[tuple[Name, ...], BeforeValidator(_listed), _ONE_OR_MORE] = ()
     """Globs of the streams that are cumulative. Their readings become rates per second."""
     hold: Hold | None = None
     """Carry a reading forward over silent steps: `true`, `false`, or for how long. Default: `true` for
@@ -68,6 +78,7 @@ class Monitor(Section):
     max_lag: int = Field(32, ge=1, le=MAX_LAG)
     """K: the last lag of an episode, in steps."""
     window: Window = Window()
+    """The episodes that the p-value is computed from."""
     test: Test = "mmd"
     """The two-sample test."""
     signal: Signal = "both"
@@ -85,12 +96,14 @@ class Monitor(Section):
     min_lag_distance: int = Field(1, ge=1)
     """Fewest steps between two lags that are compared."""
     verdict: VerdictRule = VerdictRule()
+    """How a pair's state is decided."""
     season: Season = default_duration("1d")
     """The rhythm that streams and events may share without being coupled, or `none`."""
     lateness: Duration = default_duration("5m")
     """How far out of order readings and events may arrive."""
     stale_after: Duration | None = None
-    """Silence after which a pair is stale. Default: three episodes, and at least 30 steps."""
+    """Silence after which a pair is stale. Default: the longest of three episodes, 30 steps and five of
+    the stream's usual gaps."""
     retest_every: Duration = default_duration("10s")
     """Shortest time between two tests of one pair."""
 

@@ -100,19 +100,21 @@ class Fleet:
             mask &= ~is_source
         return mask
 
-    def add(self, rows: Rows, change_only: bool) -> None:
+    def add(self, rows: Rows, change_only: Mask) -> None:
         self.waiting.add(rows)
-        fresh = rows[self._table[rows.slots, _IS_MET] == 0]
-        if not len(fresh):
+        unmet = self._table[rows.slots, _IS_MET] == 0
+        if not unmet.any():
             return
-        if change_only:
-            for slot in np.unique(fresh.slots[self._table[fresh.slots, _GIVES_EVENTS] == 1]).tolist():
-                self.watches[int(self._table[slot, _SITE])].events.grid.change_only = True
-        has_value = np.isfinite(fresh.values) | fresh.text_column().astype(np.bool_)
-        fresh = fresh[has_value & ~unreadable(self.monitor.kind, fresh)]
-        slots, first = np.unique(fresh.slots, return_index=True)
-        for slot, time_us in zip(slots.tolist(), fresh.times_us[first].tolist(), strict=True):
-            self._meet(slot, time_us, change_only)
+        rows, change_only = rows[unmet], change_only[unmet]
+        for slot in np.unique(rows.slots[change_only]).tolist():
+            pair = self._pair_of(slot)
+            for grid in (self._watch_of(slot).events.grid, *(pair.stream.grids if pair else ())):
+                grid.change_only |= grid.slot == slot
+        has_value = np.isfinite(rows.values) | rows.text_column().astype(np.bool_)
+        rows = rows[has_value & ~unreadable(self.monitor.kind, rows)]
+        slots, first = np.unique(rows.slots, return_index=True)
+        for slot, time_us in zip(slots.tolist(), rows.times_us[first].tolist(), strict=True):
+            self._meet(slot, time_us)
 
     def sites_of(self, rows: Rows) -> Ints:
         sites: Ints = self._table[rows.slots, _SITE]
@@ -140,16 +142,19 @@ class Fleet:
                 transitions += watch.advance(by_site.get(site, {}), stop)
         return transitions
 
-    def _meet(self, slot: int, time_us: int, change_only: bool) -> None:
+    def _meet(self, slot: int, time_us: int) -> None:
         """Note a source's first value: from now on its pair is listed."""
         self._table[slot, _IS_MET] = True
-        watch = self.watches[int(self._table[slot, _SITE])]
-        watch.is_saved = False
-        if pair := watch.pairs.get(pair_stream(self.monitor, self.sources[slot][1]) or ""):
-            for grid in pair.stream.grids:
-                grid.change_only |= change_only and grid.slot == slot
-            if pair.since_us == NEVER:
-                pair.since_us = time_us
+        self._watch_of(slot).is_saved = False
+        pair = self._pair_of(slot)
+        if pair is not None and pair.since_us == NEVER:
+            pair.since_us = time_us
+
+    def _watch_of(self, slot: int) -> Watch:
+        return self.watches[int(self._table[slot, _SITE])]
+
+    def _pair_of(self, slot: int) -> Pair | None:
+        return self._watch_of(slot).pairs.get(pair_stream(self.monitor, self.sources[slot][1]) or "")
 
     def _by_site(self, rows: Rows) -> dict[int, dict[int, Rows]]:
         rows = rows[np.lexsort((rows.times_us, rows.slots))]

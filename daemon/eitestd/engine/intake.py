@@ -62,6 +62,7 @@ class Intake:
         self.heard[sites[(sites >= 0) & ~is_event]] = True
         self._withdraw(arrivals.refuted_earlier, number)
 
+        change_only = np.broadcast_to(batch.change_only, len(batch.sources))[batch.source_ids]
         wanted, late, refused, taken = np.zeros((4, len(batch)), np.bool_)
         for fleet, source_slots in zip(self.fleets, routes[2:], strict=True):
             slots = source_slots[batch.source_ids]
@@ -76,7 +77,7 @@ class Intake:
             )[chosen]
             taken[chosen[~fleet.unreadable(rows)]] = True
             # A reading of the wrong kind still ends a held value.
-            fleet.add(rows, batch.change_only)
+            fleet.add(rows, change_only[chosen])
 
         self.matched += int(wanted.sum())
         self.unmatched += int((~wanted & ~refused & (sites >= _NO_SITE)).sum())

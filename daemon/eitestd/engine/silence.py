@@ -6,10 +6,12 @@ from eitestd.engine.arrays import NEVER, Floats, Ints, Mask
 from eitestd.engine.fleet import Fleet
 from eitestd.engine.presence import patience_steps
 from eitestd.results import Transition
-from eitestd.times import DAY, SECOND
+from eitestd.times import DAY, MINUTE, SECOND
 
 # A pause shorter than this is a producer between batches.
 _SHORTEST_SILENCE_US = 5 * SECOND
+# However short the steps, a whole site that pauses for less is a restart or a network blip.
+_SITE_PAUSE_US = 5 * MINUTE
 # A value is held without limit, but not on the word of a site that has said nothing at all for this long.
 _SITE_GONE_US = DAY
 
@@ -45,7 +47,8 @@ def close_silent_sites(
     Steps after those episodes stay open, so a gateway that was cut off can still deliver them.
     """
     monitor = fleet.monitor
-    presumed_us = np.maximum(now_us, readings_us + silent_us) - monitor.lateness
+    counts = (silent_us >= _SITE_PAUSE_US) | (monitor.stale_after is not None)
+    presumed_us = np.maximum(now_us, readings_us + silent_us * counts) - monitor.lateness
     overdue = presumed_us - readings_us > patience_steps(monitor) * monitor.step
     is_silent = overdue & (silent_us >= _SHORTEST_SILENCE_US) & (readings_us != NEVER)
     sites = [site for site in np.flatnonzero(is_silent).tolist() if site in fleet.watches]

@@ -1,0 +1,81 @@
+"""The manual says what the code does."""
+
+import re
+
+import jsonschema
+import pytest
+import yaml
+
+from docs import generate
+from eitestd.config.loader import load_config
+from tests.support import REPOSITORY
+
+PAGES = [REPOSITORY / "README.md", *sorted((REPOSITORY / "docs").glob("*.md"))]
+A_MONITOR = "monitors: [{name: example, event: {name: example}}]\n"
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+def configs():
+    """Every YAML block, but those whose first line says that they are another program's."""
+    for page in PAGES:
+        for number, text in enumerate(blocks(page, "yaml"), 1):
+            if not re.match(r"# .*(prometheus|alertmanager|configuration)\.ya?ml", text, re.IGNORECASE):
+                yield pytest.param(text, id=f"{page.name}-{number}")
+
+
+@pytest.mark.parametrize("path", generate.files(), ids=lambda path: path.name)
+def test_generated_file_is_current(path):
+    assert path.read_text(encoding="utf-8") == generate.files()[path], "run: python -m docs.generate"
+
+
+@pytest.mark.parametrize("text", configs())
+def test_config_in_the_docs_loads(text, tmp_path, monkeypatch):
+    for variable in re.findall(r"\$\{(\w+)", text):
+        monkeypatch.setenv(variable, "example")
+    path = tmp_path / "example.yaml"
+    path.write_text(
+        text if re.search("^monitors:", text, re.MULTILINE) else text + A_MONITOR, encoding="utf-8"
+    )
+    assert load_config(path).monitors
+
+
+@pytest.mark.parametrize("path", sorted((REPOSITORY / "config").rglob("*.yaml")), ids=lambda path: path.name)
+def test_example_config_passes_the_schema(path):
+    # Editors read YAML 1.2, in which `on` and `off` are text.
+    text = re.sub(r": (on|off)\b", r': "\1"', path.read_text(encoding="utf-8"))
+    assert list(jsonschema.Draft202012Validator(generate.schema()).iter_errors(yaml.safe_load(text))) == []
+
+
+@pytest.mark.parametrize("mistake", [{"step": "60"}, {"max_lags": 3}, {"test": "chi2"}])
+def test_schema_catches_a_mistake(mistake):
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate(
+            {"monitors": [{"name": "m", "event": {"name": "e"}, **mistake}]}, generate.schema()
+        )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    broken = []
+    for target, anchor in re.findall(
+        r"\]\((?!\w+:)([^)#]*)(?:#([^)]*))?\)", page.read_text(encoding="utf-8")
+    ):
+        path = page.parent / target if target else page
+        if not path.exists() or (anchor and anchor not in anchors(path)):
+            broken.append(f"{target}#{anchor}")
+    assert broken == []
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def test_readme_lists_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
