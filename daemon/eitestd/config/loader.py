@@ -12,18 +12,18 @@ from eitestd.encoding import marked_encoding
 from eitestd.errors import InputError
 
 
-def load_config(path: str | PathLike[str]) -> Config:
+def load_config(path: str | PathLike[str], model: type[Config] = Config) -> Config:
     """Read and check a config file. An `InputError` has one line for each mistake."""
-    return parse_config(_read_text(Path(path)), str(path))
+    return parse_config(_read_text(Path(path)), str(path), model)
 
 
-def parse_config(text: str, file_name: str) -> Config:
+def parse_config(text: str, file_name: str, model: type[Config] = Config) -> Config:
     """Check a config's text. `file_name` is for errors only."""
     document = parse_document(text, file_name)
     try:
-        config = Config.model_validate(document.content)
+        config = model.model_validate(document.content)
     except ValidationError as error:
-        raise InputError("\n".join(describe_problems(error, Config, document))) from None
+        raise InputError("\n".join(describe_problems(error, model, document))) from None
     _check_monitor_names(config, document)
     return config
 

@@ -41,7 +41,8 @@ def describe_problems(error: ValidationError, model: type[BaseModel], document: 
                 continue
         elif inner:
             continue
-        causes.setdefault(place, _cause(details, place, model))
+        is_unknown = details["type"] == "extra_forbidden"
+        causes.setdefault(place, _unknown_key(place, model) if is_unknown else cause_of(details))
     in_order = sorted(causes, key=document.lines.__getitem__)
     return [document.message(place, causes[place]) for place in in_order]
 
@@ -55,12 +56,10 @@ def _place(details: ErrorDetails, document: Document) -> Place:
     return place
 
 
-def _cause(details: ErrorDetails, place: Place, model: type[BaseModel]) -> str:
+def cause_of(details: ErrorDetails) -> str:
     kind, value, context = details["type"], details["input"], details.get("ctx", {})
     if kind == "missing":
         return f"{details['loc'][-1]} is missing; add it"
-    if kind == "extra_forbidden":
-        return _unknown_key(place, model)
     if value is None or value == "":
         return "has no value; give one, or remove the key"
     if kind == "value_error":

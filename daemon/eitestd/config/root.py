@@ -2,6 +2,7 @@
 
 from pydantic import Field, model_validator
 
+from eitestd.config.alerts import Alerts
 from eitestd.config.base import Section
 from eitestd.config.http import Http
 from eitestd.config.inputs import Input
@@ -18,6 +19,8 @@ class Config(Section):
     """How to reach the brokers."""
     inputs: tuple[Input, ...] = ()
     """The topics to read. `run` and `publish` need at least one."""
+    alerts: Alerts = Alerts()
+    """Where transitions are sent."""
     http: Http = Http()
     """Where metrics are served."""
     state: StateStore = StateStore()
