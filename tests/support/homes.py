@@ -1,12 +1,17 @@
 """Seeded homes as native messages, and what the paper's test says of them."""
 
 import json
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 import pytest
 
 from eitestd import eitest
+from eitestd.config.monitors import Monitor
+from eitestd.engine import Engine
+from eitestd.inputs.formats import native
+from tests.support.records import records
 
 START_S = 1_700_000_040  # a whole minute
 MAX_LAG = 5
@@ -92,3 +97,27 @@ def wait_for_p_values(homes, *daemons):
         return True
 
     daemons[0].wait_for(p_values_of_the_whole_recording, interval_s=0.25)
+
+
+def replayed_transitions(homes, config):
+    """The ids of the transitions that an engine makes of the homes with no Kafka and no disturbance."""
+    engine = Engine([Monitor(**monitor) for monitor in config["monitors"]])
+    for home in homes:
+        engine.ingest(native.decode(records(*home.messages())).batch)
+    return {transition.id for transition in engine.advance()}
+
+
+def send(broker, topic, homes, messages_of=Home.messages, *steps):
+    """Write each home's messages, keyed by its site."""
+    for home in homes:
+        broker.produce(topic, messages_of(home, *steps), key=home.site.encode())
+
+
+def logged(daemon, event):
+    return [line for line in daemon.logs() if line["event"] == event]
+
+
+def rejected(*daemons):
+    """What the daemons have dropped, by reason."""
+    samples = [sample for daemon in daemons for sample in daemon.metrics().samples("eitest_rejected_total")]
+    return dict(sum((Counter({s.labels["reason"]: s.value}) for s in samples), Counter()))

@@ -7,11 +7,7 @@ import time
 
 from tests.support import free_port, unique_name
 from tests.support.daemon import run_eitestd
-from tests.support.homes import MONITOR, Home, config_for, wait_for_p_values
-
-
-def logged(daemon, event):
-    return [line for line in daemon.logs() if line["event"] == event]
+from tests.support.homes import MONITOR, Home, config_for, logged, rejected, wait_for_p_values
 
 
 def test_a_backlog_in_every_codec_with_an_idle_partition_drops_nothing(kafka, daemon):
@@ -52,10 +48,7 @@ def test_bad_messages_are_counted_and_logged_sparingly_and_the_stream_goes_on(ka
     eitestd = daemon(config_for(kafka, topic, limits={"message_bytes": 200}))
     wait_for_p_values([home], eitestd)
 
-    counts = {
-        s.labels["reason"]: s.value for s in eitestd.metrics().samples("eitest_rejected_total") if s.value
-    }
-    assert counts == {"null": 2, "empty": 1, "too_large": 1, "future": 1, "malformed": 500}
+    assert rejected(eitestd) == {"null": 2, "empty": 1, "too_large": 1, "future": 1, "malformed": 500}
     lines = logged(eitestd, "message rejected")
     assert len(lines) < 10
     (empty,) = [line for line in lines if line["reason"] == "empty"]

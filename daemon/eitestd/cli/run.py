@@ -2,9 +2,14 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from eitestd.errors import InputError
+
+if TYPE_CHECKING:
+    from eitestd.config.root import Config
 
 
 class LogLevel(StrEnum):
@@ -29,22 +34,25 @@ def run(
 ) -> None:
     """Read Kafka, test every pair, and serve the results to Prometheus.
 
-    Waits for the broker and the topics if they are not there yet. Stops on SIGTERM or Ctrl-C.
+    Waits for the broker and the topics if they are not there yet. Stops on SIGTERM or Ctrl-C,
+    and reads the config again on SIGHUP.
     """
     import asyncio
 
-    from eitestd.config.loader import load_config
-    from eitestd.errors import InputError
-
-    config = load_config(config_path)
-    if not config.inputs:
-        raise InputError(
-            f"{config_path}: inputs: there is no topic to read; add one, as in - {{topic: metrics}}"
-        )
+    config = _load(config_path)
 
     from eitestd.service.daemon import serve
     from eitestd.service.kafka_feed import read_kafka
     from eitestd.service.logs import configure_logging
 
     configure_logging(log_level, log_format)
-    asyncio.run(serve(config, read_kafka))
+    asyncio.run(serve(config, read_kafka, load_config=lambda: _load(config_path)))
+
+
+def _load(path: Path) -> "Config":
+    from eitestd.config.loader import load_config
+
+    config = load_config(path)
+    if not config.inputs:
+        raise InputError(f"{path}: inputs: there is no topic to read; add one, as in - {{topic: metrics}}")
+    return config

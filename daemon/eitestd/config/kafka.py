@@ -1,14 +1,17 @@
 """The `kafka` section."""
 
-from typing import Annotated, Literal
+import re
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, WithJsonSchema
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from eitestd.config.addresses import split_address
-from eitestd.config.base import Section
-from eitestd.times import parse_duration
+from eitestd.config.base import Duration, Section, default_duration
+from eitestd.config.security import Sasl, TlsSwitch
+from eitestd.times import MINUTE, SECOND, parse_duration
 
 DEFAULT_PORT = 9092
+MOST_SHARDS = 1_024
 
 
 def _servers(value: object) -> tuple[str, ...]:
@@ -16,6 +19,8 @@ def _servers(value: object) -> tuple[str, ...]:
     servers = tuple(text for server in listed if (text := str(server).strip()))
     if not servers:
         raise ValueError("no broker is given; write HOST:PORT, such as localhost:9092")
+    if any("@" in server for server in servers):
+        raise ValueError("an address takes no user or password; write those under kafka.sasl")
     for server in servers:
         if not split_address(server, DEFAULT_PORT)[0]:
             raise ValueError(f'"{server}" has no host; write HOST:PORT, such as localhost:9092')
@@ -48,6 +53,32 @@ class Kafka(Section):
     bootstrap_servers: Servers = ("localhost:9092",)
     """Brokers to ask first: a list of HOST:PORT, or one text with commas."""
     group_id: str = Field("eitestd", min_length=1)
-    """The consumer group that offsets are committed to."""
+    """The consumer group that offsets are committed to. In a group, it also names the internal topics."""
     start_from: StartFrom = "earliest"
     """Where to start with no saved state: earliest, latest, or a duration back."""
+    tls: TlsSwitch = Field(False)  # type: ignore[assignment]
+    """Encrypts connections to the brokers: `true`, or a block for a private authority or mutual TLS."""
+    sasl: Sasl | None = None
+    """The user to log in as."""
+    mode: Literal["alone", "group"] = "alone"
+    """`alone` reads every partition. `group` shares the sites with the other instances of `group_id`."""
+    repartition: bool = False
+    """For a group whose inputs are not keyed by site alike: passes them through an internal topic."""
+    shards: int | None = Field(None, ge=1, le=MOST_SHARDS)
+    """How many shards `repartition` makes. Default: as many as the largest input has partitions."""
+    session_timeout: Duration = default_duration("10s")
+    """How long a group waits for a silent instance before it gives that one's shards to the others."""
+
+    @model_validator(mode="after")
+    def _group_is_consistent(self) -> Self:
+        if self.repartition and self.mode != "group":
+            raise ValueError(
+                "an instance that runs alone needs no repartition; remove it, or add mode: group"
+            )
+        if self.shards is not None and not self.repartition:
+            raise ValueError("without repartition each input partition is a shard; remove shards")
+        if self.mode == "group" and not re.fullmatch(r"[A-Za-z0-9._-]{1,200}", self.group_id):
+            raise ValueError("group_id names the internal topics; use up to 200 letters, digits, . _ and -")
+        if not SECOND <= self.session_timeout <= 30 * MINUTE:
+            raise ValueError("session_timeout is out of range; write from 1s to 30m, as the brokers allow")
+        return self

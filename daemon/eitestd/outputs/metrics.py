@@ -4,7 +4,7 @@ import asyncio
 import gzip
 import platform
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from importlib.metadata import version
 from typing import Any
 
@@ -13,7 +13,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from eitestd.outputs.pair_metrics import pair_families
-from eitestd.outputs.status import Status
+from eitestd.outputs.status import PROBLEM_KINDS, Status
 from eitestd.results import PairResult
 from eitestd.times import SECOND
 
@@ -21,9 +21,10 @@ CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
 class StatusCollector(Collector):
-    def __init__(self, status: Status) -> None:
+    def __init__(self, status: Status, external_url: Callable[[], str | None]) -> None:
         self._status = status
-        self._build = {(version("eitestd"), platform.python_version()): 1}
+        self._external_url = external_url
+        self._versions = (version("eitestd"), platform.python_version())
 
     def collect(self) -> Iterator[Metric]:
         status = self._status
@@ -36,7 +37,14 @@ class StatusCollector(Collector):
         newest_us = status.newest_time_us
         delay = {} if newest_us is None else {(): time.time() - newest_us / SECOND}
         yield gauge("event_time_delay_seconds", "Age of the newest reading or event.", [], delay)
-        yield gauge("build_info", "Always 1.", ["version", "python_version"], self._build)
+        yield gauge("shards", "Shards that this instance owns.", [], {(): len(status.shards)})
+        saved = {} if status.checkpoint_us is None else {(): status.checkpoint_us / SECOND}
+        yield gauge("checkpoint_timestamp_seconds", "When every shard had last been saved.", [], saved)
+        problems = dict.fromkeys(PROBLEM_KINDS, 0) | dict.fromkeys(status.problems, 1)
+        yield gauge("problem", "1 while something needs an operator. The log says what.", ["kind"], problems)
+        yield gauge("missing_topics", "Input topics that do not exist.", [], {(): len(status.missing_topics)})
+        build = {(*self._versions, self._external_url() or ""): 1}
+        yield gauge("build_info", "Always 1.", ["version", "python_version", "external_url"], build)
 
 
 def counter(name: str, help_: str, labels: Sequence[str], values: Mapping[Any, float]) -> Metric:
@@ -55,12 +63,12 @@ def _filled(family: CounterMetricFamily | GaugeMetricFamily, values: Mapping[Any
 
 
 class Exposition:
-    def __init__(self, status: Status) -> None:
+    def __init__(self, status: Status, external_url: Callable[[], str | None] = lambda: None) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self._status = status
         self._one_at_a_time = asyncio.Lock()
         self.registry = CollectorRegistry()
-        self.registry.register(StatusCollector(status))
+        self.registry.register(StatusCollector(status, external_url))
         self.registry.register(status.test_durations)
         ProcessCollector(registry=self.registry)
 

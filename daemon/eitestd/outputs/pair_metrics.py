@@ -33,8 +33,28 @@ PAIR_GAUGES = (
         "Adjusted p-value of the window. Absent while there is none; never 0.",
         lambda pair: _above_zero(pair.p_value),
     ),
+    PairGauge(
+        "eitest_q_value",
+        "Benjamini-Hochberg q-value among the pairs of the monitor in the shard; never 0.",
+        lambda pair: _above_zero(pair.q_value),
+    ),
+    PairGauge(
+        "eitest_evidence_ratio",
+        "Evidence for the next change of verdict, as a fraction of its threshold.",
+        lambda pair: pair.evidence,
+    ),
     PairGauge("eitest_window_events", "Episodes in the window.", lambda pair: pair.events),
     PairGauge("eitest_effect_size", "Size of the effect at the peak lag.", lambda pair: pair.effect_size),
+    PairGauge(
+        "eitest_effect_direction",
+        "1 where the event raises the level or spread, -1 where it lowers it, else 0.",
+        lambda pair: pair.direction,
+    ),
+    PairGauge(
+        "eitest_effect_in_spread",
+        "1 where the effect shows in the spread, 0 where it shows in the level.",
+        lambda pair: None if pair.aspect is None else int(pair.aspect == "spread"),
+    ),
     PairGauge("eitest_peak_lag", "Lag of the strongest effect, in steps.", lambda pair: pair.peak_lag),
     PairGauge(
         "eitest_last_transition_timestamp_seconds",

@@ -1,9 +1,10 @@
-"""The HTTP server: metrics, health and pairs."""
+"""The HTTP server: metrics, health, reload and pairs."""
 
 import asyncio
 import contextlib
 import os
-from collections.abc import AsyncIterator, Mapping, Sequence
+import ssl
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
 
 import msgspec
 from aiohttp import web
@@ -11,6 +12,7 @@ from aiohttp import web
 from eitestd.config.addresses import split_address
 from eitestd.config.http import Http
 from eitestd.errors import RunError
+from eitestd.outputs.access import require_token
 from eitestd.outputs.metrics import CONTENT_TYPE, Exposition
 from eitestd.outputs.pair_json import pair_json
 from eitestd.outputs.status import Status
@@ -19,7 +21,11 @@ from eitestd.results import PairKey, PairResult
 SHUTDOWN_TIMEOUT_S = 1.0
 
 
-def make_app(status: Status, exposition: Exposition) -> web.Application:
+def make_app(
+    http: Http, status: Status, exposition: Exposition, reload: Callable[[], Awaitable[str | None]]
+) -> web.Application:
+    """`reload` reads the config again, and says what is wrong with it if it is refused."""
+
     async def metrics(request: web.Request) -> web.Response:
         gzipped = "gzip" in request.headers.get("Accept-Encoding", "")
         headers = {"Content-Type": CONTENT_TYPE} | ({"Content-Encoding": "gzip"} if gzipped else {})
@@ -39,7 +45,17 @@ def make_app(status: Status, exposition: Exposition) -> web.Application:
         body = await asyncio.to_thread(_pairs_document, status.results, request.query)
         return web.Response(body=body, content_type="application/json")
 
-    app = web.Application()
+    async def reload_config(request: web.Request) -> web.Response:
+        if not http.enable_reload:
+            return web.Response(status=403, text="reloading over HTTP is off; set http.enable_reload\n")
+        # Only a browser sends this, and no page of ours asks for a reload.
+        if "Origin" in request.headers:
+            return web.Response(status=403, text="a web page may not reload the config\n")
+        refusal = await reload()
+        return web.Response(status=400 if refusal else 200, text=f"{refusal or 'reloaded'}\n")
+
+    app = web.Application(middlewares=[require_token(http.token.get_secret_value())] if http.token else [])
+    app.router.add_post("/-/reload", reload_config)
     app.router.add_get("/metrics", metrics)
     app.router.add_get("/-/healthy", healthy)
     app.router.add_get("/-/ready", ready)
@@ -57,15 +73,19 @@ def _pairs_document(pairs: Sequence[PairResult], query: Mapping[str, str]) -> by
 async def listening(app: web.Application, http: Http) -> AsyncIterator[str]:
     """Serve `app`, and give the URL that it is reached at."""
     host, port = split_address(http.listen)
+    context = None
+    if http.tls is not None:
+        context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+        http.tls.load_into(context)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=SHUTDOWN_TIMEOUT_S)
     await runner.setup()
     try:
         try:
-            await web.TCPSite(runner, host or None, port).start()
+            await web.TCPSite(runner, host or None, port, ssl_context=context).start()
         except OSError as error:
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
             raise RunError(f"cannot listen on {http.listen}: {cause}; choose another address") from None
         shown = f"[{host}]" if ":" in host else host or "localhost"
-        yield f"http://{shown}:{runner.addresses[0][1]}"
+        yield f"{'https' if context else 'http'}://{shown}:{runner.addresses[0][1]}"
     finally:
         await runner.cleanup()

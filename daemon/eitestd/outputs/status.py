@@ -9,6 +9,15 @@ from prometheus_client import Histogram
 
 from eitestd.results import PairResult, State
 
+PROBLEM_KINDS = (
+    "checkpoint",
+    "damaged_checkpoint",
+    "reload",
+    "partition_counts",
+    "partitioning",
+    "no_match",
+    "delivery",
+)
 RECENT_REJECTS = 50
 TEST_DURATION_BUCKETS_S = (0.0005, 0.002, 0.01, 0.05, 0.25, 1.0, 5.0)
 
@@ -41,6 +50,12 @@ class Status:
     results: Sequence[PairResult] = ()
     """Replaced whole and never changed, so another thread may read it."""
     newest_time_us: int | None = None
+    shards: Sequence[int] = ()
+    """The shards that this instance owns."""
+    checkpoint_us: int | None = None
+    """When the shard with the oldest checkpoint was last saved."""
+    problems: dict[str, str] = field(default_factory=dict)
+    """What needs an operator: one plain sentence for each kind of PROBLEM_KINDS that is present."""
     matched: int = 0
     unmatched: int = 0
     records: Counter[str] = field(default_factory=Counter)

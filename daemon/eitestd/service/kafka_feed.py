@@ -1,59 +1,99 @@
-"""The feed of `eitestd run`: connects, reads, and connects again for as long as the daemon runs."""
+"""The feed of `eitestd run`: reads the input topics into whichever shards this instance owns."""
 
 import asyncio
-import time
+import contextlib
 from functools import partial
-from typing import NoReturn
 
-from eitestd.inputs.kafka.consumer import make_consumer
-from eitestd.inputs.kafka.probe import Probe, open_probe
+from aiokafka import AIOKafkaProducer
+
+from eitestd.inputs.kafka.client import client_options
+from eitestd.inputs.kafka.coordinator import NO_MEMBER, Coordinator
+from eitestd.inputs.kafka.probe import Probe
+from eitestd.inputs.kafka.pump import Pump
 from eitestd.inputs.kafka.topics import Topics
-from eitestd.kafka_lifetime import BROKER_ERRORS, describe, started
-from eitestd.service.lanes import open_lanes
-from eitestd.service.logs import RateLimit, log
+from eitestd.kafka_lifetime import started
+from eitestd.service.commits import keep_committing
+from eitestd.service.connection import RETRY_S, stay_connected
+from eitestd.service.direct import read_directly
+from eitestd.service.forwarder import forward
+from eitestd.service.group import Group
+from eitestd.service.internal_topics import written_topics
+from eitestd.service.lanes import Lane
+from eitestd.service.logs import log
+from eitestd.service.merger import merge
 from eitestd.service.pipeline import Pipeline
-from eitestd.service.reader import Reader
-from eitestd.service.shard import EVERYTHING
+from eitestd.service.session import Session
+from eitestd.service.survey import Survey
+from eitestd.service.tasks import race
 
-RETRY_S = 1.0
-REMIND_EVERY_S = 30.0
-
-
-async def read_kafka(pipeline: Pipeline) -> NoReturn:
-    """After any failure the clients are made anew, which mends a stall and finds brokers that moved."""
-    kafka, status = pipeline.config.kafka, pipeline.status
-    servers = ",".join(kafka.bootstrap_servers)
-    status.waiting_for = f"Kafka at {servers}"
-    reminders = RateLimit(lines=1, period_s=REMIND_EVERY_S)
-    while True:
-        try:
-            async with open_probe(kafka) as probe:
-                while True:
-                    await _read_topics(pipeline, probe)
-        except BROKER_ERRORS as error:
-            status.waiting_for = f"Kafka at {servers}"
-            if reminders.admit(type(error).__name__, time.monotonic()) is not None:
-                log.warning("waiting for Kafka", bootstrap_servers=servers, error=describe(error))
-            await asyncio.sleep(RETRY_S)
+READING = "read"
+LARGEST_REQUEST_BYTES = 64 << 20  # the broker's own limit is the one that should count
 
 
-async def _read_topics(pipeline: Pipeline, probe: Probe) -> None:
-    """Read until a topic or a partition comes or goes."""
+async def read_kafka(pipeline: Pipeline) -> None:
+    config = pipeline.config
+    group = Group(pipeline) if config.kafka.mode == "group" else None
+    if group is None and config.state.path is None:
+        log.warning("state.path is not set, so a restart begins with empty windows")
+    reading = stay_connected(pipeline, READING, partial(_read_until_change, pipeline, group))
+    await race(reading, *([group.run()] if group else []))
+
+
+async def _read_until_change(pipeline: Pipeline, group: Group | None, probe: Probe) -> None:
+    """Read until the topics, the shards or the config change."""
+    pipeline.shards.changed.clear()
+    await race(_read(pipeline, group, probe), pipeline.shards.changed.wait())
+
+
+async def _read(pipeline: Pipeline, group: Group | None, probe: Probe) -> None:
     config, status = pipeline.config, pipeline.status
-    topics = await Topics.find(config.inputs, probe)
-    shard = await pipeline.open_shard(EVERYTHING)
-    lanes = await open_lanes(pipeline, probe, topics, shard, topics.partitions)
-    status.missing_topics = topics.missing
-    if topics.missing:
-        log.warning("waiting for topics", topics=topics.missing)
+    shards = {number: open_.shard for number, open_ in pipeline.shards.open.items()}
+    topics = await Topics.find(config.inputs, probe, written_topics(config))
+    missing = [*topics.missing, *topics.unmatched_patterns]
+    if missing and missing != status.missing_topics:
+        log.warning("waiting for topics", topics=missing)
+    status.missing_topics, status.lag = missing, {}
+    session = Session(pipeline, probe, topics, shards)
     if not topics.partition_counts:
-        status.waiting_for = f"topics {', '.join(topics.missing)}"
-        while not await topics.have_changed(probe):  # noqa: ASYNC110
-            await asyncio.sleep(RETRY_S)
-        return
-    async with started(make_consumer(config.kafka, len(lanes))) as consumer:
-        consumer.assign([partition for partition, lane in lanes.items() if lane.exists])
-        status.waiting_for = None
-        status.records.update(dict.fromkeys(topics.partition_counts, 0))
-        log.info("reading", partitions=topics.partition_counts)
-        await Reader(pipeline, consumer, probe, lanes).run(partial(topics.have_changed, probe))
+        pipeline.saw_no_topics = True
+        await _wait_for_other_topics(session, f"topics {', '.join(missing)}")
+    elif group is not None and not await group.admits(topics, probe):
+        await _wait_for_other_topics(session, "inputs with equal partition counts")
+    else:
+        async with contextlib.AsyncExitStack() as clients:
+            lanes, pumps = await _connect(session, group, clients)
+            pipeline.notices.waiting(READING, None)
+            status.records.update(dict.fromkeys(topics.partition_counts, 0))
+            log.info(
+                "reading", partitions=topics.partition_counts, **({"shards": sorted(shards)} if group else {})
+            )
+            member = group.membership.member if group else lambda: NO_MEMBER
+            await race(
+                *(pump.run() for pump in pumps),
+                Survey(pipeline, probe, topics, lanes).run(),
+                keep_committing(Coordinator(probe, config.kafka.group_id), pumps, member),
+            )
+
+
+async def _connect(
+    session: Session, group: Group | None, clients: contextlib.AsyncExitStack
+) -> tuple[list[Lane], list[Pump]]:
+    if group is None:
+        return await read_directly(session, lambda _: session.topics.partitions)
+    if group.split_sites is not None:
+        return await read_directly(session, session.topics.partitions_numbered, group.split_sites.guard)
+    producer = AIOKafkaProducer(
+        **client_options(session.pipeline.config.kafka),
+        enable_idempotence=True,
+        compression_type="lz4",
+        max_request_size=LARGEST_REQUEST_BYTES,
+    )
+    await clients.enter_async_context(started(producer))
+    lanes, merging = await merge(session, group.topics.repartition)
+    return lanes, [merging, await forward(session, producer, group.topics.repartition, group.shard_count)]
+
+
+async def _wait_for_other_topics(session: Session, what: str) -> None:
+    session.pipeline.notices.waiting(READING, what)
+    while not await session.topics.have_changed(session.probe):  # noqa: ASYNC110
+        await asyncio.sleep(RETRY_S)

@@ -97,4 +97,4 @@ def log_transition(transition: Transition) -> None:
     fields = {name: pair[name] for name in ("monitor", "site", "stream")}
     fields |= {"from": str(transition.before), "to": pair["state"], "time": pair["since"]}
     write = log.warning if transition.after is State.LOST else log.info
-    write("transition", **fields, p_value=pair["p_value"], events=pair["events"])
+    write("transition", **fields, p_value=pair["p_value"], events=pair["events"], id=transition.id)

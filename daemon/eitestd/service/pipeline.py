@@ -8,16 +8,18 @@ from typing import NoReturn
 
 from eitestd.batch import Batch
 from eitestd.config.root import Config
-from eitestd.engine import Engine
+from eitestd.inputs.kafka.client import client_options
+from eitestd.outputs.alerts.delivery import Delivery
 from eitestd.outputs.status import Status
-from eitestd.results import Transition
-from eitestd.service.logs import log_transition
+from eitestd.results import PairDetail, PairKey, State, Transition
+from eitestd.service.notices import Notices
 from eitestd.service.rejects import Rejects
+from eitestd.service.reports import Reports
 from eitestd.service.retests import RetestPool
-from eitestd.service.shard import EVERYTHING, Report, Shard
+from eitestd.service.shard import Report, Shard
+from eitestd.service.shards import ALONE, Shards
 from eitestd.service.tasks import race
 from eitestd.service.worker import Worker
-from eitestd.times import format_time
 
 BEAT_S = 1.0
 UNHEALTHY_AFTER_S = 300.0
@@ -27,81 +29,77 @@ class Pipeline:
     def __init__(self, config: Config, on_transition: Callable[[Transition], None] | None = None) -> None:
         self.config = config
         self.status = Status()
+        self.saw_no_topics = False
+        """Whether the daemon ran before any input topic existed, so that `start_from` has nothing to skip."""
+        self.notices = Notices(self.status)
         self.rejects = Rejects(self.status)
         self.worker = Worker()
-        self.shards: dict[str, Shard] = {}
-        self._on_transition = on_transition
+        self.delivery = Delivery(config, partial(client_options, config.kafka))
+        self.reports = Reports(self.status, self.rejects, on_transition)
+        self.shards = Shards(lambda: self.config, self.worker, self.reports, self.notices, self.delivery)
         self._pool = RetestPool(self.status.test_durations)
-        self._reporting = asyncio.Lock()
-
-    async def open_shard(self, name: str) -> Shard:
-        if name not in self.shards:
-            self.shards[name] = Shard(name, Engine(self.config.monitors, self.config.limits))
-        return self.shards[name]
+        self._count_from_zero()
 
     async def ingest(self, batch: Batch) -> None:
         """For a feed with no partitions, in order of time. Waits while the engine is behind."""
-        shard = await self.open_shard(EVERYTHING)
+        shard = self.shards.open[ALONE].shard
+        shard.catch_up = None
         self.status.waiting_for = None
         await self.worker.submit(partial(shard.ingest, batch))
 
     async def settle(self) -> None:
         """Bring `status` up to date with all that was ingested, without waiting for the next beat."""
-        for shard in list(self.shards.values()):
+        for shard in self._shards().values():
             await self.worker.call(shard.advance)
         while await self._retest():
             pass
-        await self.report()
+        await self._report()
+
+    async def detail(self, key: PairKey) -> PairDetail | None:
+        if key.site in self.reports.withheld_sites:
+            return None
+        engines = [shard.engine for shard in self._shards().values()]
+        return await self.worker.call(lambda: next(filter(None, (e.detail(key) for e in engines)), None))
+
+    async def reconfigure(self, config: Config) -> None:
+        self.config = config
+        self.delivery.reconfigure(config, partial(client_options, config.kafka))
+        self._count_from_zero()
+        await self.shards.reconfigure()
+        await self._report()
 
     async def run(self) -> None:
+        beats = self._keep_reporting(), self._keep_retesting(), self.shards.keep_saving()
         try:
-            await race(self._keep_reporting(), self._keep_retesting(), self.worker.watch())
+            await race(*beats, self.delivery.run(), self.worker.watch())
         finally:
             self.worker.close()
             self._pool.close()
 
-    async def report(self) -> None:
-        """Advance every shard and publish what it says."""
-        async with self._reporting:
-            shards = list(self.shards.values())
-            now_s = time.monotonic()
-            # Judged before the engines report, so that it never runs ahead of the results.
-            caught_up = all(s.catch_up is None or s.catch_up.is_caught_up(now_s) for s in shards)
-            reports = []
-            for shard in shards:
-                is_current = shard.catch_up is not None and shard.catch_up.is_current(now_s)
-                reports.append(await self.worker.call(partial(_advance_and_report, shard, is_current, now_s)))
-            status = self.status
-            status.results = [pair for report in reports for pair in report.results]
-            status.newest_time_us = max((r.newest_time_us for r in reports if r.newest_time_us), default=None)
-            status.caught_up = caught_up and bool(shards)
-            for report in reports:
-                self._account(report)
+    def _shards(self) -> dict[int, Shard]:
+        return {number: open_.shard for number, open_ in self.shards.open.items()}
 
-    def _account(self, report: Report) -> None:
-        status = self.status
-        status.matched += report.matched
-        status.unmatched += report.unmatched
-        status.rejected.update(report.rejected)
-        for drop in report.drops:
-            place = {"partition": drop.partition} if drop.partition else {}
-            time_ = format_time(drop.time_us)
-            self.rejects.show(
-                "reading dropped", drop.reason, site=drop.site, name=drop.name, time=time_, **place
-            )
-        for transition in report.transitions:
-            status.transitions[transition.pair.key.monitor, transition.after] += 1
-            log_transition(transition)
-            if self._on_transition is not None:
-                self._on_transition(transition)
+    def _count_from_zero(self) -> None:
+        """Prometheus's increase() misses the first count of a series that was not there before."""
+        self.status.transitions.update({(m.name, state): 0 for m in self.config.monitors for state in State})
+
+    async def _report(self) -> None:
+        for number, shard in self._shards().items():
+            now_s, catch_up = time.monotonic(), shard.catch_up
+            caught_up = catch_up is None or catch_up.is_caught_up(now_s)
+            is_current = catch_up is not None and catch_up.is_current(now_s)
+            report = await self.worker.call(partial(_advance_and_report, shard, is_current, now_s))
+            self.reports.take(number, shard, report, caught_up)
+        self.reports.publish()
 
     async def _keep_reporting(self) -> NoReturn:
         loop = asyncio.get_running_loop()
         while True:
             alarm = loop.call_later(UNHEALTHY_AFTER_S, setattr, self.status, "is_healthy", False)
-            await self.report()
+            await self._report()
             alarm.cancel()
             self.status.is_healthy = True
+            self.notices.problem("delivery", " ".join(self.delivery.problems().values()) or None)
             await asyncio.sleep(BEAT_S)
 
     async def _keep_retesting(self) -> NoReturn:
@@ -112,10 +110,8 @@ class Pipeline:
     async def _retest(self) -> int:
         """One bounded round: ingest gets its turn on the worker between two."""
         tested = 0
-        for shard in list(self.shards.values()):
-            tested += await self.worker.call(
-                partial(shard.engine.retest, time.monotonic(), map_=self._pool.map)
-            )
+        for shard in self._shards().values():
+            tested += await self.worker.call(partial(shard.engine.retest, time.monotonic(), self._pool.map))
         return tested
 
 

@@ -4,13 +4,19 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
+import msgspec
+
 from eitestd.batch import Batch
 from eitestd.engine import Engine
 from eitestd.results import Drop, PairResult, Transition
 from eitestd.service.catch_up import CatchUp
 
-EVERYTHING = "all"
-"""The name of the only shard of an instance that runs alone."""
+OFFSETS_KEY = "service/offsets"
+
+
+class _Offsets(msgspec.Struct):
+    ingested: dict[str, int]
+    forwarded: dict[str, int]
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,21 +33,29 @@ class Report:
 
 
 class Shard:
-    """Its methods run on the worker thread. The event loop owns `catch_up`, and may read `blocking`."""
+    """Its methods run on the worker thread.
 
-    def __init__(self, name: str, engine: Engine) -> None:
-        self.name = name
+    The event loop owns `catch_up` and `forwarded`, and may read `blocking`.
+    """
+
+    def __init__(self, engine: Engine, saved_offsets: bytes | None = None) -> None:
+        saved = msgspec.json.decode(saved_offsets, type=_Offsets) if saved_offsets else _Offsets({}, {})
         self.engine = engine
-        self.offsets: dict[str, int] = {}
-        """The next offset to read, by partition."""
+        self.offsets = saved.ingested
+        """The next offset to ingest, by partition."""
+        self.forwarded = saved.forwarded
+        """The next offset to repartition, for the input partitions that this shard forwards."""
         self.blocking: Collection[str] | None = None
         """While the engine is full, the only partitions whose records can let it move on."""
-        self.catch_up: CatchUp | None = None
+        self.catch_up: CatchUp | None = CatchUp()
         """None under a feed that has no backlog."""
         self._transitions: list[Transition] = []
         self._reported = Counter(engine.rejected), engine.matched, engine.unmatched
 
     def open_partitions(self, offsets: Mapping[str, int]) -> None:
+        """Wait for these partitions and no others. Those keep their offsets, in case they come back."""
+        for partition in self.offsets.keys() - offsets.keys():
+            self.engine.close_partition(partition)
         for partition in offsets:
             self.engine.open_partition(partition)
         self.offsets.update(offsets)
@@ -74,3 +88,9 @@ class Shard:
             matched=engine.matched - matched,
             unmatched=engine.unmatched - unmatched,
         )
+
+    def checkpoint(self, whole: bool) -> tuple[Report, dict[str, bytes | None]]:
+        """The entries that changed, or all, with the report of every transition that they take in."""
+        entries: dict[str, bytes | None] = dict(self.engine.snapshot() if whole else self.engine.changes())
+        entries[OFFSETS_KEY] = msgspec.json.encode(_Offsets(self.offsets, self.forwarded.copy()))
+        return self.report(), entries

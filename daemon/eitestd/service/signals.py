@@ -1,4 +1,4 @@
-"""Stopping on SIGTERM and SIGINT, within a time limit."""
+"""Signals: SIGHUP asks for a reload, and SIGTERM and SIGINT for a stop within a time limit."""
 
 import asyncio
 import contextlib
@@ -6,6 +6,7 @@ import os
 import signal
 import threading
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from eitestd.service.logs import log
 
@@ -13,27 +14,33 @@ STOP_TIMEOUT_S = 25.0  # under Kubernetes's default grace period
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 
 
+class Requests(NamedTuple):
+    stop: asyncio.Event
+    reload: asyncio.Event
+
+
 @contextlib.contextmanager
-def stop_requests() -> Iterator[asyncio.Event]:
-    """An event that a signal sets. If the process still runs after the time limit, it is ended."""
+def signal_requests() -> Iterator[Requests]:
+    """Events that signals set. If the process still runs after the time limit of a stop, it is ended."""
     loop = asyncio.get_running_loop()
-    stop = asyncio.Event()
+    requests = Requests(asyncio.Event(), asyncio.Event())
     deadline = threading.Timer(STOP_TIMEOUT_S, _give_up)
     deadline.daemon = True
 
-    def request(number: signal.Signals) -> None:
-        if not stop.is_set():
+    def request_stop(number: signal.Signals) -> None:
+        if not requests.stop.is_set():
             log.info("stopping", signal=number.name)
-            stop.set()
+            requests.stop.set()
             deadline.start()
 
     for number in STOP_SIGNALS:
-        loop.add_signal_handler(number, request, number)
+        loop.add_signal_handler(number, request_stop, number)
+    loop.add_signal_handler(signal.SIGHUP, requests.reload.set)
     try:
-        yield stop
+        yield requests
     finally:
         deadline.cancel()
-        for number in STOP_SIGNALS:
+        for number in (*STOP_SIGNALS, signal.SIGHUP):
             loop.remove_signal_handler(number)
 
 

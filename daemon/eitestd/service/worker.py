@@ -27,8 +27,13 @@ class Worker:
         await self._room.acquire()
         asyncio.wrap_future(self._thread.submit(self._run, job)).add_done_callback(self._finished)
 
+    def fail(self, error: BaseException) -> None:
+        """Report the failure of work that nobody waits for."""
+        self._error = self._error or error
+        self._failed.set()
+
     async def watch(self) -> NoReturn:
-        """Raise what a submitted job raised."""
+        """Raise the first such failure."""
         await self._failed.wait()
         assert self._error is not None
         raise self._error
@@ -48,5 +53,5 @@ class Worker:
 
     def _finished(self, job: asyncio.Future[object]) -> None:
         self._room.release()
-        if not job.cancelled() and job.exception() is not None:
-            self._failed.set()
+        if not job.cancelled() and (error := job.exception()):
+            self.fail(error)

@@ -24,13 +24,13 @@ class Probe:
 
     def __init__(self, consumer: Any) -> None:
         self._consumer = consumer
+        self.client = consumer._client
 
     async def partition_counts(self, topics: Collection[str] | None) -> dict[str, int]:
         """The topics among `topics` (None: all) that exist. Unlike aiokafka's own calls, it creates none."""
-        client = self._consumer._client
         request = MetadataRequest(None if topics is None else list(topics), allow_auto_topic_creation=False)
         async with asyncio.timeout(REQUEST_TIMEOUT_S):
-            response = await client.send(client.get_random_node(), request)
+            response = await self.client.send(self.client.get_random_node(), request)
         counts = {}
         for code, topic, is_internal, partitions in response.topics:
             error = for_code(code)
@@ -45,7 +45,11 @@ class Probe:
     async def follow(self, topics: Collection[str]) -> None:
         """Learn the leaders of `topics` in one request. Left alone, aiokafka asks for one after the other."""
         async with asyncio.timeout(REQUEST_TIMEOUT_S):
-            await self._consumer._client.set_topics(topics)
+            await self.client.set_topics(topics)
+
+    async def first_offsets(self, partitions: Collection[TopicPartition]) -> Offsets:
+        async with asyncio.timeout(REQUEST_TIMEOUT_S):
+            return dict(await self._consumer.beginning_offsets(partitions))
 
     async def end_offsets(self, partitions: Collection[TopicPartition]) -> Offsets:
         async with asyncio.timeout(REQUEST_TIMEOUT_S):
@@ -56,8 +60,7 @@ class Probe:
     ) -> Offsets:
         """Where `kafka.start_from` points."""
         if start == "earliest":
-            async with asyncio.timeout(REQUEST_TIMEOUT_S):
-                return dict(await self._consumer.beginning_offsets(partitions))
+            return await self.first_offsets(partitions)
         ends = await self.end_offsets(partitions)
         if start == "latest":
             return ends

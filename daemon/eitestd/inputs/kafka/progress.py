@@ -11,29 +11,14 @@ MOST_GOALS = 4
 class Progress(Generic[Mark]):
     """A partition is read to its end when its position reaches an end offset, never by timeout."""
 
-    def __init__(self, position: int, now_s: float) -> None:
+    def __init__(self, position: int) -> None:
         self.position = position
-        self.end: int | None = None
-        self.busy_s = now_s
-        """When it last moved, or had no reason to."""
         self.cleared: Mark | None = None
         """The newest mark whose end offset was reached."""
         self._goals: deque[tuple[int, Mark]] = deque()
 
-    @property
-    def lag(self) -> int:
-        return max(0, (self.end or 0) - self.position)
-
-    def move_to(self, position: int, now_s: float) -> None:
-        if position != self.position:
-            self.position = position
-            self.busy_s = now_s
-
-    def saw_end(self, end: int, mark: Mark, now_s: float) -> None:
+    def saw_end(self, end: int, mark: Mark) -> None:
         """Reaching `end` will clear the partition for `mark`."""
-        if not self.lag:
-            self.busy_s = now_s
-        self.end = end
         while self._goals and self._goals[-1][0] >= end:
             self._goals.pop()
         # Older goals stay, or a reader that is always a little behind would never reach one.

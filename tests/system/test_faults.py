@@ -1,0 +1,116 @@
+"""What Kafka does to a consumer: deleted records, aborted transactions, new partitions, stalls."""
+
+import asyncio
+
+import pytest
+from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, RecordsToDelete
+
+from eitestd.config.kafka import Kafka
+from eitestd.inputs.kafka import pump
+from eitestd.inputs.kafka.probe import open_probe
+from tests.support import unique_name
+from tests.support.homes import Home, config_for, logged, rejected, send, wait_for_p_values
+
+
+def administer(broker, request):
+    async def call():
+        admin = AIOKafkaAdminClient(bootstrap_servers=broker.bootstrap)
+        await admin.start()
+        try:
+            return await request(admin)
+        finally:
+            await admin.close()
+
+    return asyncio.run(call())
+
+
+def test_records_lost_to_retention_are_a_gap_and_offsets_are_committed(kafka, daemon):
+    topic, home = kafka.create_topic(), Home.simulate("home")
+    partition = TopicPartition(topic, 0)
+    send(kafka, topic, [home], Home.messages, slice(700))
+    eitestd = daemon(config_for(kafka, topic, state={"path": "state"}))
+    read = kafka.end_offsets(topic)[0]
+    eitestd.wait_for(lambda: eitestd.metrics().total("eitest_records_total") == read)
+    assert eitestd.stop() == 0
+
+    kafka.produce(topic, [b"never read"] * 40)
+    send(kafka, topic, [home], Home.messages, slice(700, None))
+    administer(kafka, lambda admin: admin.delete_records({partition: RecordsToDelete(read + 40)}))
+    eitestd.start()
+
+    wait_for_p_values([home], eitestd)
+    assert rejected(eitestd) == {"expired": 40}
+    (gap,) = logged(eitestd, "gap: records were deleted before they were read")
+    assert (gap["topic"], gap["offset"], gap["records"]) == (topic, read, 40)
+
+    def committed():
+        offsets = administer(kafka, lambda admin: admin.list_consumer_group_offsets(topic))
+        return {partition: each.offset for partition, each in offsets.items()}
+
+    eitestd.wait_for(lambda: committed() == {partition: kafka.end_offsets(topic)[0]})
+
+
+def test_aborted_transactions_are_not_read_and_do_not_hold_the_partition_back(kafka, daemon):
+    topic, home, ghost = kafka.create_topic(2), Home.simulate("home"), Home.simulate("ghost", 200)
+
+    async def write():
+        async with AIOKafkaProducer(bootstrap_servers=kafka.bootstrap, transactional_id=topic) as producer:
+            async with producer.transaction():
+                for message in home.messages():
+                    await producer.send(topic, message, partition=0)
+            await producer.begin_transaction()
+            for number in (0, 1):
+                await asyncio.gather(
+                    *[await producer.send(topic, m, partition=number) for m in ghost.messages()]
+                )
+            await producer.abort_transaction()
+
+    asyncio.run(write())
+    eitestd = daemon(config_for(kafka, topic))
+
+    wait_for_p_values([home], eitestd)
+    assert eitestd.metrics().total("eitest_records_total") == len(home.messages())
+
+
+def test_a_pattern_takes_in_topics_and_partitions_that_appear_later(kafka, daemon):
+    prefix = unique_name("house")
+    first, homes = kafka.create_topic(name=f"{prefix}.a"), [Home.simulate(site, 600) for site in "abc"]
+    send(kafka, first, homes[:1])
+    # The daemon's own output fits the pattern too.
+    alerts = {"receivers": [{"topic": kafka.create_topic(name=f"{prefix}.transitions")}]}
+    eitestd = daemon(config_for(kafka, first, inputs=[{"topic_pattern": rf"{prefix}\..+"}], alerts=alerts))
+    eitestd.wait_for(lambda: logged(eitestd, "reading"))
+
+    administer(kafka, lambda admin: admin.create_partitions({first: NewPartitions(2)}))
+    eitestd.wait_for(lambda: len(kafka.end_offsets(first)) == 2)
+    kafka.produce(first, homes[1].messages(), partition=1)
+    send(kafka, kafka.create_topic(name=f"{prefix}.b"), homes[2:])
+
+    wait_for_p_values(homes, eitestd)
+    assert logged(eitestd, "reading")[-1]["partitions"] == {first: 2, f"{prefix}.b": 1}
+    assert rejected(eitestd) == {}
+
+
+def test_a_consumer_that_stalls_in_silence_is_noticed(kafka, monkeypatch):
+    topic = kafka.create_topic()
+    kafka.produce(topic, [b"waiting"])
+    config, make_consumer = Kafka(bootstrap_servers=kafka.bootstrap), pump.make_consumer
+    consumers = []
+    monkeypatch.setattr(pump, "STALLED_AFTER_S", 0.3)
+    monkeypatch.setattr(
+        pump, "make_consumer", lambda *a: consumers.append(make_consumer(*a)) or consumers[-1]
+    )
+
+    class Sink:
+        def next_offset(self, partition):
+            # As in aiokafka's known stalls: the task that fetches has ended, and nothing is raised.
+            consumers[0]._fetcher._fetch_task.cancel()
+            return 0
+
+    async def run():
+        async with open_probe(config) as probe, asyncio.timeout(60):
+            await pump.Pump(config, probe, [TopicPartition(topic, 0)], Sink(), print).run()
+
+    with pytest.raises(pump.Stalled, match=f"{topic}-0 has records"):
+        asyncio.run(run())
