@@ -2,11 +2,14 @@
 
 from typing import ClassVar, NamedTuple, Protocol
 
+from eitestd.config.monitors import Monitor
 from eitestd.engine.arrays import Ints
 from eitestd.engine.episodes import Episode
 from eitestd.engine.history import History
 from eitestd.engine.window import Window
 from eitestd.results import State
+
+_WARM_EVENTS = 16
 
 
 class Evidence(NamedTuple):
@@ -52,3 +55,8 @@ class Verdict(Protocol):
 
     def observe(self, episode: Episode, subject: Subject) -> None:
         """Take in a finished episode that has at least one value."""
+
+
+def warm_events(monitor: Monitor) -> int:
+    """After how many events a pair with no sign of coupling is called uncoupled."""
+    return min(_WARM_EVENTS, monitor.window.events)

@@ -7,10 +7,9 @@ import numpy as np
 from eitestd.config.monitors import Monitor
 from eitestd.engine.arrays import NEVER, Ints
 from eitestd.engine.episodes import Episode
-from eitestd.engine.verdicts.base import Evidence, Subject
+from eitestd.engine.verdicts.base import Evidence, Subject, warm_events
 from eitestd.results import State
 
-_WARM_EVENTS = 16
 _FEWEST_EVENTS = 8
 
 
@@ -26,8 +25,7 @@ class PValueRule:
 
     @property
     def events_needed(self) -> int:
-        wanted = min(_WARM_EVENTS, self.monitor.window.events)
-        return max(wanted - self.events, 1) if self.state is State.WARMING else 0
+        return max(warm_events(self.monitor) - self.events, 1) if self.state is State.WARMING else 0
 
     @property
     def evidence(self) -> Evidence:
@@ -54,5 +52,5 @@ class PValueRule:
                 self.state = State.LOST
         elif p_value < monitor.verdict.fire_below:
             self.state, self.events_at_firing = State.COUPLED, self.events
-        elif self.state is State.WARMING and self.events >= min(_WARM_EVENTS, monitor.window.events):
+        elif self.state is State.WARMING and self.events >= warm_events(monitor):
             self.state = State.UNCOUPLED

@@ -1,0 +1,146 @@
+"""The state follows the evidence that builds up as real episodes outscore their placebos, or fail to."""
+
+import functools
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from eitestd.config.monitors import Monitor
+from eitestd.engine.arrays import NEVER, Floats, Ints
+from eitestd.engine.episodes import Episode
+from eitestd.engine.verdicts.base import Evidence, Subject, warm_events
+from eitestd.engine.verdicts.channels import LEAD, Channels
+from eitestd.engine.verdicts.detectors import Appearing, Rank, Vanishing
+from eitestd.engine.verdicts.features import contrasts, standard_scores
+from eitestd.engine.verdicts.placebos import Placebos, has_event
+from eitestd.engine.verdicts.score import Score
+from eitestd.results import State
+
+placebos_of = functools.lru_cache(maxsize=256)(Placebos)
+
+
+class _Ranks(NamedTuple):
+    nearby: Rank
+    seasonal: Rank
+
+
+class SequentialRule:
+    """Judges each event once, in order, as soon as its placebo episodes are in the history."""
+
+    SAVED: ClassVar[tuple[str, ...]] = (
+        "state",
+        "events",
+        "judged_step",
+        "last_evidence",
+        "score",
+        "appearing",
+        "vanishing",
+    )
+
+    def __init__(self, monitor: Monitor, width: int) -> None:
+        self._monitor = monitor
+        self._length = monitor.max_lag + 1
+        self._placebos = placebos_of(monitor)
+        self._channels = Channels(monitor.kind, width)
+        self._contrasts = contrasts(self._length - monitor.min_lag, self._channels)
+        self.state = State.WARMING
+        self.events = 0
+        self.judged_step = NEVER
+        self.last_evidence = Evidence()
+        self.score = Score(self._contrasts.log_odds)
+        self.appearing = Appearing(monitor.verdict.events_per_false_alarm)
+        self.vanishing = Vanishing(monitor.verdict.events_per_false_alarm)
+
+    @property
+    def events_needed(self) -> int:
+        return max(warm_events(self._monitor) - self.events, 1) if self.state is State.WARMING else 0
+
+    @property
+    def evidence(self) -> Evidence:
+        return Evidence(*self.last_evidence)
+
+    def placebo_steps(self, step: int, subject: Subject) -> Ints:
+        events = subject.events
+        starts = np.concatenate((self._placebos.around(step), self._placebos.seasonal(step, events)))
+        kept: Ints = starts[~has_event(starts, events) & (starts + self._length <= subject.history.stop)]
+        return kept
+
+    def observe(self, episode: Episode, subject: Subject) -> None:
+        self.events += 1
+        before, events = self.state, subject.events
+        while self.state is before and (step := self._next_event(events)) is not None:
+            nearby = self._nearby(step)
+            if max(step, nearby[-1]) + self._length > subject.history.stop:
+                break
+            judge = self._weigh_vanishing if self.state is State.COUPLED else self._weigh_appearing
+            judge(step, nearby[~has_event(nearby, events)], subject)
+            self.judged_step = step
+        if self.state is State.WARMING and self.events >= warm_events(self._monitor):
+            self.state = State.UNCOUPLED
+
+    def _next_event(self, events: Ints) -> int | None:
+        """Of events whose episodes mostly overlap, the first stands for all: readings must count once."""
+        index = events.searchsorted(self.judged_step + self._length // 3, side="right")
+        return int(events[index]) if index < len(events) else None
+
+    def _nearby(self, step: int) -> Ints:
+        # Placebos after an event put its verdict off to a later event. A loss cannot wait for that, nor can
+        # events so rare that the history would have moved on.
+        is_rare = step - self.judged_step > self._placebos.history_steps // 3
+        if self.state is State.COUPLED or is_rare:
+            return self._placebos.before(step)
+        return self._placebos.around(step)
+
+    def _weigh_appearing(self, step: int, nearby: Ints, subject: Subject) -> None:
+        events = subject.events
+        seasonal = self._placebos.seasonal(step, events)
+        are_frequent = self._placebos.are_frequent(step, events)
+        if are_frequent:
+            seasonal = seasonal[~has_event(seasonal, events)]
+        if (ranks := self._rank(step, nearby, seasonal, subject)) is None:
+            return
+        # Frequent events would spend days on the little that a few seasons can show, so there the seasons
+        # only get to object.
+        needs_season = self._placebos.has_season and (not are_frequent or ranks.seasonal.ahead > 0)
+        self.last_evidence = self.appearing.add(step, list(ranks) if needs_season else [ranks.nearby])
+        if self.last_evidence.fraction >= 1:
+            self.vanishing.restart(self.appearing.sums)
+            self._change_to(State.COUPLED)
+
+    def _weigh_vanishing(self, step: int, nearby: Ints, subject: Subject) -> None:
+        # Events that move to a timer are in their seasonal placebos too, and are still coupled.
+        seasonal = self._placebos.seasonal(step, subject.events)
+        seasonal = seasonal[~has_event(seasonal, subject.events, self._length)]
+        if (ranks := self._rank(step, nearby, seasonal, subject)) is None:
+            return
+        self.last_evidence = self.vanishing.add(step, max(ranks, key=lambda rank: rank.place))
+        if self.last_evidence.fraction >= 1:
+            self.appearing.restart()
+            self.score.forget()
+            self._change_to(State.LOST)
+
+    def _change_to(self, state: State) -> None:
+        self.state = state
+        self.last_evidence = self.last_evidence._replace(fraction=0.0)
+
+    def _rank(self, step: int, nearby: Ints, seasonal: Ints, subject: Subject) -> _Ranks | None:
+        """Rank the real episode and then learn from it. None if gaps leave nothing fair to compare."""
+        starts = np.concatenate(([step], nearby, seasonal))
+        episodes = subject.history.read(starts - LEAD, LEAD + self._length)
+        if self._monitor.min_lag:
+            episodes = np.delete(episodes, slice(LEAD, LEAD + self._monitor.min_lag), axis=1)
+        is_present = ~np.isnan(episodes[:, :, 0])
+        counts = is_present[:, LEAD:].sum(axis=1)
+        is_usable = counts > 0
+        nearby_count = int(is_usable[1 : 1 + len(nearby)].sum())
+        if not is_usable[0] or not nearby_count:
+            return None
+        # A gap in the real episode looks like no answer, and no data is not lost coupling.
+        counts = counts[is_usable]
+        if self.state is State.COUPLED and np.count_nonzero(counts > counts[0]) > len(counts) / 2:
+            return None
+        features = standard_scores(self._channels.of(episodes[is_usable]), self._contrasts.runs)
+        scores: Floats = self.score.of(features)
+        self.score.learn(features[:, 0])
+        real, placebos = scores[0], scores[1:]
+        return _Ranks(Rank.among(real, placebos[:nearby_count]), Rank.among(real, placebos[nearby_count:]))
