@@ -49,7 +49,7 @@ def explain(pair: PairResult, monitor: Monitor) -> str:
 def _warming(pair: PairResult, monitor: Monitor) -> str:
     needed = _count(max(pair.events_needed, 1), "more event")
     seen = f"{pair.events:,} seen so far" if pair.events else "none seen so far"
-    return f"It takes at least {needed} to say whether {_stream(pair)} responds to {_event(monitor)} ({seen})"
+    return f"It takes {needed} to say whether {_stream(pair)} responds to {_event(monitor)} ({seen})"
 
 
 def _uncoupled(pair: PairResult, monitor: Monitor) -> str:
@@ -88,13 +88,21 @@ def _lost(pair: PairResult, monitor: Monitor) -> str:
     else:
         text = f"{stream} used to respond to {event}, but was found on {since} to have stopped"
     if _is_small(pair.p_value):
-        return (
-            f"{text}; the p-value is still small ({pair.p_value:.2g}) because it covers "
-            f"{_last(pair.events)}, including those from before the change"
-        )
+        return f"{text}; {_why_small(pair, monitor)}"
     if pair.events and not _has_just_decided(pair):
         text += f", with {_count(pair.events, 'recent event')} on record"
     return text
+
+
+def _why_small(pair: PairResult, monitor: Monitor) -> str:
+    if monitor.verdict.rule == "p_value":
+        return (
+            f"the p-value over {_last(pair.events)} is small ({pair.p_value:.2g}), but not yet small enough"
+        )
+    still = f"the p-value is still small ({pair.p_value:.2g})"
+    if _has_just_decided(pair) and pair.evidence_events < pair.events:
+        return f"{still} because it covers {_last(pair.events)}, including those from before the change"
+    return f"{still}, but it covers {_last(pair.events)}, which may reach back to before the change"
 
 
 def _stale(pair: PairResult, monitor: Monitor) -> str:

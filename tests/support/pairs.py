@@ -1,0 +1,25 @@
+"""Pairs' results, written out for the tests of what is said about them."""
+
+from itertools import pairwise
+
+from eitestd.config.monitors import Monitor
+from eitestd.results import PairKey, PairResult, State, Transition
+from eitestd.times import DAY, HOUR, SECOND
+
+LAUNDRY = {"name": "laundry", "event": {"stream": "washer", "above": 10}, "step": "1m"}
+MONITOR = Monitor.model_validate(LAUNDRY)
+MARCH_14_US = 1_773_446_400 * SECOND
+
+
+def pair(state, previous="uncoupled", *, day=0, site="home-1", stream="power", **figures):
+    since_us = MARCH_14_US + day * DAY + 9 * HOUR
+    figures = {"events": 64, "events_needed": 0, "last_reading_us": since_us} | figures
+    return PairResult(PairKey("laundry", site, stream), State(state), since_us, State(previous), **figures)
+
+
+def transitions(*states, first_day=0, **names):
+    """A pair going through `states`, one a day."""
+    steps = enumerate(pairwise(states), first_day)
+    return [
+        Transition(State(before), pair(after, before, day=day, **names)) for day, (before, after) in steps
+    ]

@@ -1,0 +1,169 @@
+"""TLS, mutual TLS and SASL against a real broker."""
+
+import asyncio
+import json
+
+import pytest
+import trustme
+import yaml
+from aiokafka.errors import KafkaError
+from cryptography.hazmat.primitives import serialization
+
+from eitestd.config.kafka import Kafka
+from eitestd.inputs.kafka.client import client_options
+from eitestd.inputs.kafka.probe import open_probe
+from eitestd.state.kafka import KafkaStore
+from eitestd.state.topic import ensure_topic
+from tests.support import unique_name
+from tests.support.daemon import run_eitestd
+from tests.support.homes import Home, config_for, logged, wait_for_p_values
+from tests.support.kafka import NativeBroker
+
+PASSWORD = "s3cret-of-the-broker"
+SCRAM = ("SCRAM-SHA-256", "SCRAM-SHA-512")
+LISTENERS = {"TLS": "SSL", "MUTUAL": "SSL", "LOGIN": "SASL_SSL", "BARE": "SASL_PLAINTEXT"}
+
+
+@pytest.fixture(scope="module")
+def pems(tmp_path_factory):
+    folder, authority = tmp_path_factory.mktemp("pems"), trustme.CA()
+    authority.cert_pem.write_to_path(folder / "ca")
+    trustme.CA().cert_pem.write_to_path(folder / "other-ca")
+    for name, issuer, host in [
+        ("broker", authority, "127.0.0.1"),
+        ("misnamed", authority, "another.example"),
+        ("client", authority, "eitestd.example"),
+        ("stranger", trustme.CA(), "eitestd.example"),
+    ]:
+        issued = issuer.issue_cert(host)
+        key = serialization.load_pem_private_key(issued.private_key_pem.bytes(), None)
+        # Java reads no other form of key.
+        form = serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+        (folder / name).write_bytes(key.private_bytes(*form) + issued.cert_chain_pems[0].bytes())
+    return folder
+
+
+@pytest.fixture(scope="module")
+def broker(tmp_path_factory, pems):
+    properties = {
+        "ssl.keystore.type": "PEM",
+        "ssl.keystore.location": pems / "broker",
+        "ssl.truststore.type": "PEM",
+        "ssl.truststore.location": pems / "ca",
+        "listener.name.mutual.ssl.client.auth": "required",
+        "listener.name.misnamed.ssl.keystore.location": pems / "misnamed",
+        "sasl.enabled.mechanisms": ",".join(("PLAIN", *SCRAM)),
+    }
+    for listener in ("login", "bare"):
+        setting, module = f"listener.name.{listener}.%s.sasl.jaas.config", "org.apache.kafka.common.security"
+        properties[setting % "plain"] = f'{module}.plain.PlainLoginModule required user_me="{PASSWORD}";'
+        properties |= {setting % name.lower(): f"{module}.scram.ScramLoginModule required;" for name in SCRAM}
+    users = [word for name in SCRAM for word in ("--add-scram", f"{name}=[name=me,password={PASSWORD}]")]
+    options = {
+        "properties": properties,
+        "listeners": LISTENERS | {"MISNAMED": "SSL"},
+        "format_arguments": users,
+    }
+    with NativeBroker(tmp_path_factory.mktemp("secure"), **options) as started:
+        yield started
+
+
+@pytest.fixture
+def section(broker, pems):
+    """The `kafka` section for one of the broker's listeners."""
+
+    def make(listener, mechanism=None, password=PASSWORD, ca="ca", cert=None, check_hostname=True):
+        tls = {"ca_file": ca and str(pems / ca), "cert_file": cert and str(pems / cert)}
+        return {
+            "bootstrap_servers": broker.address(listener),
+            "tls": listener != "BARE" and tls | {"check_hostname": check_hostname},
+            "sasl": mechanism and {"mechanism": mechanism, "username": "me", "password": password},
+        }
+
+    return make
+
+
+@pytest.mark.parametrize(
+    "way",
+    [
+        {"listener": "TLS"},
+        {"listener": "MUTUAL", "cert": "client"},
+        {"listener": "MISNAMED", "check_hostname": False},
+        *({"listener": "LOGIN", "mechanism": mechanism} for mechanism in ("PLAIN", *SCRAM)),
+        {"listener": "BARE", "mechanism": "SCRAM-SHA-256"},
+    ],
+    ids=lambda way: "-".join(map(str, way.values())),
+)
+def test_admin_producer_and_consumer_get_in(section, way):
+    options, topic = client_options(Kafka(**section(**way))), unique_name("state")
+
+    async def there_and_back():
+        await ensure_topic(options, topic, 1)
+        store = KafkaStore(options, topic, 0)
+        try:
+            await store.load()
+            await store.save({"key": b"value"})
+            return dict(await store.load())
+        finally:
+            await store.close()
+
+    assert asyncio.run(there_and_back()) == {"key": b"value"}
+
+
+@pytest.mark.parametrize(
+    "way",
+    [
+        {"listener": "TLS", "ca": "other-ca"},
+        {"listener": "TLS", "ca": None},
+        {"listener": "TLS", "ca": "other-ca", "check_hostname": False},
+        {"listener": "MISNAMED"},
+        {"listener": "MUTUAL"},
+        {"listener": "MUTUAL", "cert": "stranger"},
+        {"listener": "LOGIN"},
+        *(
+            {"listener": "LOGIN", "mechanism": name, "password": "wrong-s3cret"}
+            for name in ("PLAIN", SCRAM[1])
+        ),
+    ],
+    ids=lambda way: "-".join(map(str, way.values())),
+)
+def test_a_wrong_certificate_or_password_is_an_error_that_shows_no_secret(section, caplog, way):
+    async def connect():
+        async with open_probe(Kafka(**section(**way))):
+            pass
+
+    with pytest.raises(KafkaError) as raised:
+        asyncio.run(connect())
+    assert "s3cret" not in f"{raised.value!r} {caplog.text}"
+
+
+def test_every_command_logs_in_and_the_password_shows_nowhere(broker, section, daemon, tmp_path):
+    home, readings, transitions = Home.simulate("home"), broker.create_topic(2), broker.create_topic()
+    (tmp_path / "password").write_text("wrong-s3cret\n")
+    (tmp_path / "home.jsonl").write_bytes(b"\n".join(home.messages()))
+
+    def config(password, **kafka):
+        kafka |= section("LOGIN", "SCRAM-SHA-512", password)
+        return config_for(broker, readings, kafka=kafka, alerts={"receivers": [{"topic": transitions}]})
+
+    path = tmp_path / "publish.yaml"
+    path.write_text(yaml.safe_dump(config("${KAFKA_PASSWORD}")))
+    shown = []
+    for command in (["check-config", path], ["publish", "--config", path, tmp_path / "home.jsonl"]):
+        done = run_eitestd(*command, env={"KAFKA_PASSWORD": PASSWORD})
+        assert done.returncode == 0, done.stderr
+        shown += [done.stdout, done.stderr]
+
+    eitestd = daemon(config({"file": str(tmp_path / "password")}, mode="group"))
+    eitestd.wait_for(lambda: logged(eitestd, "waiting for Kafka"))
+    assert "Authentication failed" in eitestd.output
+    shown += [eitestd.get(page).text for page in ("/", "/inputs", "/-/ready")]
+    assert eitestd.stop() == 0
+
+    (tmp_path / "password").write_text(f"{PASSWORD}\n")
+    eitestd.start()
+    wait_for_p_values([home], eitestd)
+    eitestd.wait_for(lambda: eitestd.metrics().value("eitest_alerts_sent_total"))
+    shown += [eitestd.get(page).text for page in ("/", "/inputs", "/metrics", "/api/v1/pairs")]
+    assert eitestd.stop() == 0
+    assert "s3cret" not in json.dumps([*shown, eitestd.output])
