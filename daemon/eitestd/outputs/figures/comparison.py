@@ -8,10 +8,11 @@ from markupsafe import Markup
 
 from eitestd.outputs.figures.axes import Floats, lag_axis, value_axis
 from eitestd.outputs.figures.plot import Plot, legend, nothing
-from eitestd.outputs.figures.pooling import Groups, mean, present, quantiles, ratio
+from eitestd.outputs.figures.pooling import MOST_COLUMNS, Groups, mean, present, quantiles, ratio
 
 RESAMPLES = 400
 FEWEST_PLACEBOS = 8
+NEIGHBOURS = 2
 
 
 class Panel(NamedTuple):
@@ -38,9 +39,11 @@ def comparison_figure(panels: Sequence[Panel], placebos: Floats, step_us: int, t
     for panel, average, (low, high) in zip(panels, means, bands, strict=True):
         plot = Plot(lag_axis(count, step_us), y)
         plot.band("placebo", lags.centres, low, high)
-        nearest = np.clip(average, low, high)
-        plot.band(f"excess {panel.css}", lags.centres, nearest, average)
+        plot.band(f"excess {panel.css}", *_excess(lags.centres, average, low, high))
         plot.line(f"average {panel.css}", lags.centres, average)
+        if np.isnan(average).all():
+            plot.label("centred", (count - 1) / 2, (y.start + y.end) / 2, "no readings")
+        nearest = np.clip(average, low, high)
         description = f"{panel.heading}: the average of {len(panel.episodes)} episodes"
         if judged := np.sum(~np.isnan(nearest)):
             description += (
@@ -51,7 +54,7 @@ def comparison_figure(panels: Sequence[Panel], placebos: Floats, step_us: int, t
 
     entries = [("average", "average after the event")]
     if not np.isnan(bands).all():
-        entries.append(("placebo", "placebo band: where that average falls 19 times in 20 with no event"))
+        entries.append(("placebo", "placebo band: where that average would be with no event (about 95%)"))
     figure = Markup('<div class="panels">{}</div>').format(Markup().join(parts))
     return figure + legend([*entries, *lags.note("lags")])
 
@@ -61,16 +64,18 @@ def chance_band(placebos: Floats, sizes: Sequence[int] | Floats) -> Floats:
     random = np.random.default_rng(0)
     centres = mean(placebos)
     resampled = []
-    for column, centre, size in zip(placebos.T, centres, sizes, strict=True):
-        values = present(column)
-        if len(values) < FEWEST_PLACEBOS or not size:
-            resampled.append(values[:0])
+    deviations, counts = placebos - centres, np.sum(~np.isnan(placebos), axis=0)
+    for lag, (centre, count, size) in enumerate(zip(centres, counts, sizes, strict=True)):
+        if count < FEWEST_PLACEBOS or not size:
+            resampled.append(np.empty(0))
             continue
+        # On a stream that is mostly zero, one lag's placebos may all miss the rare values.
+        values = present(deviations[:, max(lag - NEIGHBOURS, 0) : lag + NEIGHBOURS + 1])
         # A large sample's mean is near normal, so a smaller sample stands in for it, scaled down.
         drawn = min(int(size), 64)
-        errors = values[random.integers(len(values), size=(RESAMPLES, drawn))].mean(axis=1) - centre
+        errors = values[random.integers(len(values), size=(RESAMPLES, drawn))].mean(axis=1)
         # The placebos' own mean is an estimate too, which widens the band.
-        resampled.append(centre + errors * np.sqrt(drawn / size + drawn / len(values)))
+        resampled.append(centre + errors * np.sqrt(drawn / size + drawn / count))
     return quantiles(resampled, [0.025, 0.975])
 
 
@@ -81,3 +86,10 @@ def contrast(episodes: Floats, placebos: Floats) -> float:
     weights = sum(ratio(np.ones(1), np.sum(~np.isnan(each), axis=0)) for each in (episodes, placebos))
     scores = present(ratio(gaps, mean((both - mean(both)) ** 2) * weights))
     return float(scores.mean()) if len(scores) else 0.0
+
+
+def _excess(xs: Floats, average: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats, Floats]:
+    """The area between the band and the line, in steps fine enough to follow where they cross."""
+    fine = np.linspace(xs[0], xs[-1], (len(xs) - 1) * (MOST_COLUMNS // len(xs)) + 1)
+    line, lows, highs = (np.interp(fine, xs, each) for each in (average, low, high))
+    return fine, np.clip(line, lows, highs), line

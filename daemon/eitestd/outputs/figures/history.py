@@ -14,14 +14,16 @@ from eitestd.results import Change, PairResult, State, TrailPoint
 _NEWS = (State.COUPLED, State.LOST)
 
 
-def history_figure(pair: PairResult, trail: Sequence[TrailPoint], changes: Sequence[Change]) -> Markup:
+def history_figure(
+    pair: PairResult, trail: Sequence[TrailPoint], changes: Sequence[Change], *, has_evidence: bool = True
+) -> Markup:
     """Three plots on one time axis, with each transition marked in all."""
     if not trail:
         return nothing("No episode has finished yet.")
     times_us = np.array([point.time_us for point in trail], np.float64)
     first_us, last_us = trail[0].time_us, max(trail[-1].time_us, pair.since_us, pair.last_reading_us)
     # Room for the name of a state that has only just begun.
-    x = time_axis(first_us, max(last_us, pair.since_us + (last_us - first_us) // 8))
+    x = time_axis(first_us, max(last_us, pair.since_us + (last_us - first_us) // 6))
     bare = Axis(x.start, x.end)
     shown = [change for change in changes if change.time_us >= first_us]
 
@@ -31,7 +33,7 @@ def history_figure(pair: PairResult, trail: Sequence[TrailPoint], changes: Seque
         states.banner(state, start, end, state)
 
     ticks = [Tick(0, "0"), Tick(0.5, "50%"), Tick(1, "100%")]
-    evidence = Plot(bare, Axis(0, 1.04, ticks, "evidence for a change of verdict, which comes at 100%"))
+    evidence = Plot(bare, Axis(0, 1.04, ticks, "evidence for the next change of verdict"))
     xs, ys = _sawtooth(trail, shown)
     evidence.band("excess", xs, np.zeros_like(ys), ys)
     evidence.line("trail", xs, ys)
@@ -49,8 +51,10 @@ def history_figure(pair: PairResult, trail: Sequence[TrailPoint], changes: Seque
             )
     return (
         states.render(f"States in turn: {', '.join(state for _, state in starts)}", "strip")
-        + evidence.render("Evidence after each event", "low joined")
-        + p_values.render("The window's p-value over time, on a log scale", "low")
+        + (evidence.render("Evidence after each event", "low") if has_evidence else "")
+        + p_values.render(
+            "The window's p-value over time, on a log scale", "low" if has_evidence else "short"
+        )
         + legend([("transition", "transition")] if shown else [])
     )
 

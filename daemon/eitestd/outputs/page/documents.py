@@ -1,5 +1,6 @@
 """The pages' data as JSON."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,13 @@ from eitestd.outputs.status import Status
 from eitestd.results import PairDetail
 from eitestd.times import SECOND, format_time
 
+MOST_VALUES = 1_000_000
+"""As Python objects, the largest windows would take gigabytes."""
+
 
 def pair_document(detail: PairDetail) -> dict[str, Any]:
     monitor = detail.monitor
+    newest = slice(-max(MOST_VALUES // math.prod(detail.episodes.shape[1:]), 1), None)
     return {
         **pair_json(detail.pair),
         "explanation": explain(detail.pair, monitor),
@@ -21,9 +26,9 @@ def pair_document(detail: PairDetail) -> dict[str, Any]:
         "step_seconds": monitor.step / SECOND,
         "max_lag": monitor.max_lag,
         "labels": detail.labels,
-        "event_times": [format_time(time_us) for time_us in detail.event_times_us.tolist()],
-        "episodes": _lists(detail.episodes),
-        "placebos": _lists(detail.placebos),
+        "event_times": [format_time(time_us) for time_us in detail.event_times_us[newest].tolist()],
+        "episodes": _lists(detail.episodes[newest]),
+        "placebos": _lists(detail.placebos[newest]),
         "pairwise": detail.pairwise.tolist(),
         "history": [
             {"time": format_time(time_us), "p_value": p_value, "evidence": evidence}

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import numpy as np
 from markupsafe import Markup
 
 from eitestd.outputs.figures import distribution_figure, pairwise_figure, share_figure
@@ -9,8 +10,9 @@ from eitestd.outputs.figures.comparison import Panel, comparison_figure
 from eitestd.outputs.figures.history import history_figure
 from eitestd.outputs.figures.raster import raster_figure
 from eitestd.outputs.page.series import chosen_view, series_of, viewed, views_of
-from eitestd.outputs.page.words import counted, span
+from eitestd.outputs.page.words import span
 from eitestd.results import PairDetail, State
+from eitestd.words import counted
 
 FEWEST_EPISODES = 3
 
@@ -25,7 +27,8 @@ def split_episodes(detail: PairDetail) -> Split:
     """Recent episodes begin with the run that decided the verdict, or else are the newest quarter."""
     count = len(detail.event_times_us)
     verdicts = [c for c in detail.changes if State.STALE not in (c.before, c.after)]
-    if verdicts and verdicts[-1].after in (State.COUPLED, State.LOST):
+    has_evidence = detail.monitor.verdict.rule == "sequential"
+    if has_evidence and verdicts and verdicts[-1].after in (State.COUPLED, State.LOST):
         decided_us = verdicts[-1].time_us
         calm_us = [p.time_us for p in detail.trail if p.time_us < decided_us and p.evidence == 0]
         index = int(detail.event_times_us.searchsorted(calm_us[-1])) if calm_us else 0
@@ -46,6 +49,13 @@ class PairFigures:
         self._step_us = detail.monitor.step
         self._title, self._episodes, self._placebos = viewed(self.series, self.view)
 
+    @property
+    def is_change_past(self) -> bool:
+        """Whether a lost pair's window has moved on, so that it shows only the time since."""
+        times_us, pair = self.detail.event_times_us, self.detail.pair
+        has_earlier = self.split.is_at_change or np.sum(times_us < pair.since_us) > len(times_us) / 2
+        return pair.state is State.LOST and not has_earlier
+
     def comparison(self) -> Markup:
         index = self.split.first_recent
         parts = [("", "Earlier", slice(index)), ("recent", "Recent", slice(index, None))]
@@ -58,7 +68,11 @@ class PairFigures:
 
     def raster(self) -> Markup:
         return raster_figure(
-            self._episodes, self.detail.event_times_us, self._step_us, self.split.first_recent
+            self._episodes,
+            self.detail.event_times_us,
+            self._step_us,
+            self.split.first_recent,
+            is_signed=self.view == "change",
         )
 
     def distribution(self) -> Markup:
@@ -74,4 +88,6 @@ class PairFigures:
         return pairwise_figure(self.detail.pairwise, self._step_us)
 
     def history(self) -> Markup:
-        return history_figure(self.detail.pair, self.detail.trail, self.detail.changes)
+        detail = self.detail
+        has_evidence = detail.monitor.verdict.rule == "sequential"
+        return history_figure(detail.pair, detail.trail, detail.changes, has_evidence=has_evidence)

@@ -10,7 +10,9 @@ from eitestd.outputs.links import pair_link
 from eitestd.outputs.page import words
 from eitestd.outputs.page.listing import ORDER
 from eitestd.outputs.page.pair_figures import PairFigures
+from eitestd.outputs.page.series import has_effect
 from eitestd.times import format_duration
+from eitestd.words import counted
 
 
 def render(template: str, **values: object) -> bytes:
@@ -28,7 +30,7 @@ def _templates() -> Environment:
         auto_reload=False,
     )
     templates.filters.update(
-        counted=words.counted,
+        counted=counted,
         duration=format_duration,
         instant=words.instant,
         percent=lambda fraction: f"{int(fraction * 100)}%",
@@ -36,6 +38,7 @@ def _templates() -> Environment:
         query=lambda values: urlencode({k: v for k, v in values.items() if v}, errors="replace"),
         thousands="{:,}".format,
     )
+    templates.tests.update(effective=has_effect)
     templates.globals.update(
         explain=explain, figures_of=PairFigures, pair_link=pair_link, states=ORDER, zip=zip
     )

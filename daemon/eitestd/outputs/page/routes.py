@@ -64,7 +64,8 @@ class _Pages:
     async def overview(self, request: web.Request) -> web.Response:
         query = Query.of(request.query)
         listing = await self._off_loop(partial(list_pairs, self._status.results, query))
-        lost = next((pair for pair in listing.rows if pair.state is State.LOST and listing.page == 1), None)
+        is_browsing = query.q or listing.page > 1
+        lost = None if is_browsing else next((p for p in listing.rows if p.state is State.LOST), None)
         detail = lost and await self._details.get(lost, OVERVIEW_WAIT_S)
         return await self._page("overview.html", query=query, listing=listing, lost=lost, detail=detail)
 

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eitestd.explain import SMALL_P_VALUE
 from eitestd.outputs.figures.axes import Floats
 from eitestd.outputs.figures.comparison import contrast
 from eitestd.outputs.figures.pooling import drawable, mean, present
 from eitestd.outputs.figures.shares import MOST_ROWS, by_frequency, category_name, is_among
-from eitestd.results import PairDetail
+from eitestd.results import PairDetail, PairResult
 
 VIEWS = {"change": "Change", "level": "Level", "spread": "Spread"}
 
@@ -49,6 +50,11 @@ def series_of(detail: PairDetail, part: str = "") -> Series:
     return Series(title, choices[part](episodes), choices[part](placebos), part, tuple(choices))
 
 
+def has_effect(pair: PairResult) -> bool:
+    """A window always has a peak lag and an aspect, but with a large p-value they describe noise."""
+    return pair.peak_lag is not None and pair.p_value is not None and pair.p_value < SMALL_P_VALUE
+
+
 def views_of(detail: PairDetail) -> dict[str, str]:
     return VIEWS if detail.monitor.kind in ("number", "vector") else {}
 
@@ -59,7 +65,7 @@ def chosen_view(detail: PairDetail, wanted: str) -> str:
         return "level"
     if wanted in VIEWS:
         return wanted
-    return "spread" if detail.pair.aspect == "spread" else "change"
+    return "spread" if has_effect(detail.pair) and detail.pair.aspect == "spread" else "change"
 
 
 def viewed(series: Series, view: str) -> tuple[str, Floats, Floats]:
@@ -67,10 +73,10 @@ def viewed(series: Series, view: str) -> tuple[str, Floats, Floats]:
     both = series.episodes, series.placebos
     if view == "change":
         episodes, placebos = map(_since_before, both)
-        return f"{series.title}, less its value just before the event", episodes, placebos
+        return f"change in {series.title} since just before the event", episodes, placebos
     if view == "spread":
         episodes, placebos = (np.abs(np.diff(each)) for each in both)
-        return f"{series.title}, size of its move from the step before", episodes, placebos
+        return f"size of the step-to-step change in {series.title}", episodes, placebos
     return series.title, series.episodes[:, 1:], series.placebos[:, 1:]
 
 

@@ -9,10 +9,6 @@ from eitestd.times import EPOCH, format_time
 SMALLEST_P_VALUE = 1e-300
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
-
-
 def probability(value: float | None) -> str:
     if value is None:
         return "-"
@@ -24,7 +20,9 @@ def probability(value: float | None) -> str:
 def instant(time_us: int) -> Markup:
     time = _datetime(time_us)
     clock = f"{time:%H:%M:%S}".removesuffix(":00")
-    return Markup('<time datetime="{}">{} {}</time>').format(format_time(time_us), _date(time), clock)
+    return Markup('<time datetime="{}">{} {}</time>').format(
+        format_time(time_us), _date(time).replace(" ", "\N{NO-BREAK SPACE}"), clock
+    )
 
 
 def span(first_us: int, last_us: int) -> str:
