@@ -67,14 +67,15 @@ def test_smaller_p_values_are_darker_and_untested_lags_are_blank():
     assert plot.shades(3, 3)[::-1].tolist() == [[-1, 0, 1], [0, -1, 5], [1, 5, -1]]
 
 
-def test_one_small_p_value_among_a_million_is_still_seen():
-    pairwise = np.ones((1_025, 1_025))
+def test_one_small_p_value_among_a_million_is_seen_and_the_noise_stays_pale():
+    pairwise = np.random.default_rng(0).random((1_025, 1_025))
     pairwise[700, 20] = 1e-9
     figure = pairwise_figure(pairwise, None)
     (((left, bottom), (right, top)),) = plots(figure)[0].shapes("shade-5")
     assert left < 20 < right < left + 20
     assert bottom < 700 < top < bottom + 20
-    assert "smallest p-value of 15 by 15 lags" in text_of(figure)
+    assert "pools 15 by 15 lags" in text_of(figure)
+    assert np.mean(plots(figure)[0].shades(69, 69) > 0) < 0.07
 
 
 def test_shares_are_of_the_episodes_that_have_a_reading():

@@ -21,6 +21,10 @@ def pairwise_figure(pairwise: ArrayLike, step_us: int | None) -> Markup:
         return nothing("No two lags have been tested yet.")
     lags = Groups(len(p_values), _MOST_CELLS)
     smallest = np.fmin.reduceat(np.fmin.reduceat(p_values, lags.starts, 0), lags.starts, 1)
+    # The smallest of many is small by chance. Bonferroni's factor keeps noise as pale as in a small matrix.
+    smallest *= np.add.reduceat(
+        np.add.reduceat(~np.isnan(p_values), lags.starts, 0, np.int64), lags.starts, 1
+    )
     shades = np.where(np.isnan(smallest), -1, (smallest[..., None] < np.array(LEVELS)).sum(axis=-1))
 
     plot = Plot(lag_axis(len(p_values), step_us), lag_axis(len(p_values), step_us))
@@ -30,5 +34,5 @@ def pairwise_figure(pairwise: ArrayLike, step_us: int | None) -> Markup:
     scale = [(f"shade-{shade}", f"<{number(level)}") for shade, level in enumerate(LEVELS, 1)]
     figure = plot.render(description, "heat square") + legend([("shade-0", "p ≥ 0.05"), *scale], "scale")
     if lags.size > 1:
-        figure += legend([("none", f"each cell is the smallest p-value of {lags.size} by {lags.size} lags")])
+        figure += legend([("none", f"a cell pools {lags.size} by {lags.size} lags, Bonferroni-adjusted")])
     return figure

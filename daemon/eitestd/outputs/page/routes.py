@@ -23,6 +23,7 @@ Result = TypeVar("Result")
 
 OVERVIEW_WAIT_S = 0.5
 PAIR_WAIT_S = 5.0
+COMPRESSED_ON_LOOP_BYTES = 32_768
 HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; connect-src 'self'; "
@@ -134,7 +135,12 @@ def _error(status: int, message: str) -> web.Response:
 
 def _response(body: bytes, content_type: str = "application/json", status: int = 200) -> web.Response:
     response = web.Response(
-        body=body, status=status, content_type=content_type, charset="utf-8", headers=HEADERS
+        body=body,
+        status=status,
+        content_type=content_type,
+        charset="utf-8",
+        headers=HEADERS,
+        zlib_executor_size=COMPRESSED_ON_LOOP_BYTES,
     )
     response.enable_compression()
     return response

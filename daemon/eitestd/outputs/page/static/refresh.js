@@ -15,7 +15,9 @@ function swap(old, fresh) {
 }
 
 async function refresh() {
-  const response = await fetch(location.pathname + location.search, { signal: AbortSignal.timeout(TIMEOUT_MS) });
+  // Not location.href: fetch refuses an address that holds a password.
+  const address = location.origin + location.pathname + location.search;
+  const response = await fetch(address, { signal: AbortSignal.timeout(TIMEOUT_MS) });
   const fresh = new DOMParser().parseFromString(await response.text(), "text/html");
   if (!fresh.querySelector("[data-live]")) throw new Error("a proxy answered in the daemon's place");
   document.title = fresh.title;
