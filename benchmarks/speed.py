@@ -39,6 +39,8 @@ def compare(size, test, peers):
     own = seconds(eitest, series, events, max_lag, test)
     figure(f"{name}: eitestd", 1000 * own, "ms")
     for peer, function in peers.items():
+        if (size, test, function) == (LARGE, "mmd", plain_eitest):
+            continue  # 7,260 kernel matrices take minutes
         theirs = seconds(function, series, events, max_lag, test)
         figure(f"{name}: {peer}", 1000 * theirs, "ms")
         is_target = size == LARGE and function is not plain_eitest

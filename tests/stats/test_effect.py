@@ -48,3 +48,11 @@ def test_the_greater_impact_wins_where_pvalues_underflow():
     episodes = np.random.default_rng(0).normal(size=(8000, 8)) + np.array([0, 0, 2, 0, 4, 0, 0, 0])
     result = describe(episodes, "ks")
     assert (result.pvalue, result.peak_lag) == (0, 3)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_changes_of_a_pulse_peak_at_its_onset(seed):
+    episodes = np.random.default_rng(seed).normal(size=(64, 12))
+    episodes[:, 3:6] += 5
+    result = eitest_window(episodes, np.arange(64), WindowOptions(signal="change"))
+    assert (result.peak_lag, result.direction) == (2, 1)

@@ -9,6 +9,7 @@ from eitestd.stats.arrays import Floats, Ints, Labels
 from eitestd.stats.compiled import kernel, summing_kernel
 from eitestd.stats.pooled import sort_together
 
+_NEAR_TIE = 0.7
 _CROSSING = 0.4
 """Distribution functions cross when the lesser of their two excesses is this share of the greater."""
 
@@ -24,13 +25,15 @@ class Effect(NamedTuple):
 
 
 def effect_on_numbers(
-    episodes: Floats, values: Floats, lags: Labels, pairwise: Floats, statistics: Floats
+    episodes: Floats, values: Floats, lags: Labels, pairwise: Floats, statistics: Floats, are_changes: bool
 ) -> Effect:
     """Compare the distribution function at the peak lag with the baseline's.
 
     One that lies to one side of the other has moved in level. One that crosses it has changed in spread.
     """
-    peak, lower, higher, is_wider, shift = _compare_peak(episodes, values, lags, pairwise, statistics)
+    peak, lower, higher, is_wider, shift = _compare_peak(
+        episodes, values, lags, pairwise, statistics, are_changes
+    )
     size = max(lower, higher)
     if size == 0:
         return Effect(peak, size, shift=0.0)
@@ -39,9 +42,11 @@ def effect_on_numbers(
     return Effect(peak, size, 1 if higher > lower else -1, "level", shift)
 
 
-def effect_in_embedding(sums: Floats, sizes: Ints, pairwise: Floats, statistics: Floats) -> Effect:
+def effect_in_embedding(
+    sums: Floats, sizes: Ints, pairwise: Floats, statistics: Floats, are_changes: bool
+) -> Effect:
     """The size is |mu_peak - mu_rest| / sqrt(|mu_peak|^2 + |mu_rest|^2). There is no up or down."""
-    peak, _ = most_different_lags(pairwise, statistics)
+    peak, _ = most_different_lags(pairwise, statistics, are_changes)
     own, rest = float(sizes[peak]), float(sizes.sum() - sizes[peak])
     across = sums[peak].sum() - sums[peak, peak]
     norms = sums[peak, peak] / own**2 + (sums.sum() - 2 * across - sums[peak, peak]) / rest**2
@@ -50,33 +55,41 @@ def effect_in_embedding(sums: Floats, sizes: Ints, pairwise: Floats, statistics:
 
 
 @kernel
-def most_different_lags(pairwise: Floats, statistics: Floats) -> tuple[int, int]:
-    """The lag with the most evidence against the others, as the sum of -log p, and its strongest opponent."""
-    peak, opponent, most = 0, 0, -1.0
+def most_different_lags(pairwise: Floats, statistics: Floats, are_changes: bool) -> tuple[int, int]:
+    """The lag with the most evidence against the others, as the sum of -log p, and its strongest opponent.
+
+    A pulse makes two changes of one size, and the onset is the one to report. So of changes, the peak is the
+    earliest lag that comes near the most evidence.
+    """
+    totals = np.zeros(len(pairwise), np.float64)
+    opponents = np.empty(len(pairwise), np.int64)
+    most = 0.0
     for i in range(len(pairwise)):
-        total, strongest, against = 0.0, -1.0, -1
+        strongest, opponents[i] = -1.0, -1
         for j in range(len(pairwise)):
             if not math.isnan(pairwise[i, j]):
                 # Where p underflows, the statistic still tells the greater impact from the lesser.
                 evidence = -math.log(pairwise[i, j]) if pairwise[i, j] > 0 else 745 * (1 + statistics[i, j])
-                total += evidence
+                totals[i] += evidence
                 if evidence > strongest:
-                    strongest, against = evidence, j
-        if against >= 0 and total > most:
-            peak, opponent, most = i, against, total
-    return peak, opponent
+                    strongest, opponents[i] = evidence, j
+        most = max(most, totals[i])
+    for i in range(len(pairwise)):
+        if opponents[i] >= 0 and totals[i] >= (_NEAR_TIE * most if are_changes else most):
+            return i, opponents[i]
+    return 0, 0
 
 
 @kernel
 def _compare_peak(
-    episodes: Floats, values: Floats, lags: Labels, pairwise: Floats, statistics: Floats
+    episodes: Floats, values: Floats, lags: Labels, pairwise: Floats, statistics: Floats, are_changes: bool
 ) -> tuple[int, float, float, bool, float]:
     """The peak lag, `_excesses` of its sample over the baseline, and the difference of their means.
 
     The baseline is all other lags. But when an impact fills most lags, the odd lag out is an untouched one.
     It is known by being more like the step before the event than its opponent is, and the two trade places.
     """
-    peak, opponent = most_different_lags(pairwise, statistics)
+    peak, opponent = most_different_lags(pairwise, statistics, are_changes)
     sample, rival = _sample(values, lags, peak, len(episodes)), _sample(values, lags, opponent, len(episodes))
     before = np.empty(len(episodes), np.float64)
     count = 0

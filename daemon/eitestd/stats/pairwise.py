@@ -1,6 +1,7 @@
 """The two-sample test of every pair of lags (Scharwächter and Müller 2020, Algorithm 1, lines 5 to 9)."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -32,8 +33,8 @@ class Comparison(NamedTuple):
     pvalues: Floats
     statistics: Floats | None
     bandwidth: float | None
-    effect: Callable[[], Effect]
-    """Put off, since only the stronger signal is described."""
+    effect: Callable[[bool], Effect]
+    """Given whether the values are changes. Put off, since only the stronger signal is described."""
 
 
 def compare_lags(episodes: Floats, options: WindowOptions, are_changes: bool) -> Comparison:
@@ -61,13 +62,8 @@ def _of_numbers(episodes: Floats, options: WindowOptions, are_changes: bool) -> 
             inflation = inflation_of(episodes, median_of(values), median_distance(*atoms_of(values)))
         test = ks_test if options.test == "ks" else t_test
         statistics, pvalues = test(values, lags, sizes, inflation)
-    return Comparison(
-        sizes,
-        pvalues,
-        statistics,
-        bandwidth,
-        lambda: effect_on_numbers(episodes, values, lags, pvalues, statistics),
-    )
+    effect = partial(effect_on_numbers, episodes, values, lags, pvalues, statistics)
+    return Comparison(sizes, pvalues, statistics, bandwidth, effect)
 
 
 @kernel
@@ -114,13 +110,8 @@ def _of_embedding(
     statistics, pvalues = three_moment_test(embedding, sizes, inflation)
     if options.null == "gamma":
         pvalues = gamma_pvalues(embedding, sizes, statistics)
-    return Comparison(
-        sizes,
-        pvalues,
-        statistics,
-        bandwidth,
-        lambda: effect_in_embedding(embedding.sums, sizes, pvalues, statistics),
-    )
+    effect = partial(effect_in_embedding, embedding.sums, sizes, pvalues, statistics)
+    return Comparison(sizes, pvalues, statistics, bandwidth, effect)
 
 
 def _by_function(episodes: Floats, test: TwoSampleTest, options: WindowOptions) -> Comparison:
@@ -134,11 +125,11 @@ def _by_function(episodes: Floats, test: TwoSampleTest, options: WindowOptions) 
             raise ValueError(f"test returned {pvalue} for lags {i} and {j}; return a p-value from 0 to 1")
         pvalues[i, j] = pvalues[j, i] = pvalue
 
-    def effect() -> Effect:
+    def effect(are_changes: bool) -> Effect:
         no_statistics = np.zeros_like(pvalues)
         if options.kind != "number":
-            return Effect(most_different_lags(pvalues, no_statistics)[0])
+            return Effect(most_different_lags(pvalues, no_statistics, are_changes)[0])
         values, lags, _ = pool(episodes)
-        return effect_on_numbers(episodes, values, lags, pvalues, no_statistics)
+        return effect_on_numbers(episodes, values, lags, pvalues, no_statistics, are_changes)
 
     return Comparison(sizes, pvalues, None, None, effect)

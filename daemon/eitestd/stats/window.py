@@ -52,7 +52,7 @@ def eitest_window(episodes: Floats, event_steps: Ints, options: WindowOptions) -
         statistics=comparison.statistics,
         bandwidth=comparison.bandwidth,
         options=options,
-        **(comparison.effect()._asdict() if tested else {}),
+        **(comparison.effect(signal == "change")._asdict() if tested else {}),
     )
 
 
