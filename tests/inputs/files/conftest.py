@@ -3,6 +3,7 @@ import math
 import pytest
 
 from eitestd.inputs.files.data_file import DataFile
+from eitestd.inputs.files.options import ReadOptions
 from eitestd.inputs.files.reader import read_recording
 
 
@@ -10,9 +11,10 @@ from eitestd.inputs.files.reader import read_recording
 def read():
     """Reads files given by their content. They are named a, b, ..."""
 
-    def read(*contents):
+    def read(*contents, keep_apart=False, **options):
         encoded = [content.encode() if isinstance(content, str) else content for content in contents]
-        return read_recording([DataFile(chr(97 + i), lambda c=c: c) for i, c in enumerate(encoded)])
+        files = [DataFile(chr(97 + i), lambda c=c: c, ReadOptions(**options)) for i, c in enumerate(encoded)]
+        return read_recording(files, keep_apart=keep_apart)
 
     return read
 
@@ -21,9 +23,9 @@ def read():
 def rows(read):
     """The same as (seconds, site, name, value). The value is "EVENT", a text, a number, or None for a gap."""
 
-    def rows(*contents, batch_rows=1_000):
+    def rows(*contents, batch_rows=1_000, **options):
         found = []
-        for batch in read(*contents).batches(batch_rows):
+        for batch in read(*contents, **options).batches(batch_rows):
             for i in range(len(batch)):
                 site, name, is_event = batch.sources[batch.source_ids[i]]
                 text = None if batch.texts is None else batch.texts[i]

@@ -3,6 +3,7 @@ import gzip
 import json
 import lzma
 
+import cramjam
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -48,7 +49,9 @@ def test_one_file_can_hold_sites_readings_and_events(rows, content):
     assert rows(content) == [(T, "007", "a", 1), (T + 1, "default", "bell", "EVENT")]
 
 
-@pytest.mark.parametrize("compress", [gzip.compress, lzma.compress, bz2.compress])
+@pytest.mark.parametrize(
+    "compress", [gzip.compress, lzma.compress, bz2.compress, lambda b: bytes(cramjam.zstd.compress(b))]
+)
 def test_compression_is_seen_from_the_content(rows, compress):
     assert rows(compress(WIDE.encode())) == WIDE_ROWS
     with pytest.raises(InputError, match="a: is compressed, but damaged or cut short"):
@@ -96,6 +99,26 @@ def test_files_merge_by_time_and_ties_keep_their_order(rows):
     check()
 
 
+def test_files_that_disagree_about_a_stream_are_named_or_kept_apart(read):
+    water, gas = f"time,flow,own\n{T},1,1\n{T + 60},2,1\n", f"time,flow\n{T},7\n{T + 60},8\n"
+    assert 'a and b have different "flow" at the same times' in read(water, gas).notes[0]
+    assert read(water, gas, keep_apart=True).names(events=False) == ["a.flow", "own", "b.flow"]
+    overlapping = read(water, f"time,flow\n{T + 60},2\n{T + 120},9\n", keep_apart=True)
+    assert (overlapping.names(events=False), overlapping.notes) == (["flow", "own"], [])
+
+
+def test_a_name_takes_the_letter_case_that_the_user_wrote_where_there_is_no_doubt(read):
+    recording = read(f"time,POWER,Temp,TEMP\n{T},1,2,3\n").spelt_as(["power", "temp"])
+    assert recording.names(events=False) == ["power", "Temp", "TEMP"]
+
+
+def test_rows_of_several_homes_are_not_averaged_in_silence(read):
+    lines = [f"{T + i // 3},{'xyz'[i % 3]},{i}\n" for i in range(30)]
+    [note] = read("time,house,power\n" + "".join(lines)).notes
+    assert note.startswith('a:1: rows that share a time differ in "house"')
+    assert not read("time,site,power\n" + "".join(lines)).notes
+
+
 def test_batches_are_near_the_size_asked_for(read):
     recording = read("time,a,b,c\n" + "".join(f"{T + i},1,2,3\n" for i in range(10_000)))
     sizes = [len(batch) for batch in recording.batches(1_000)]
@@ -115,9 +138,9 @@ def test_a_few_damaged_lines_are_counted_and_the_first_is_named(read):
     [
         ("", "a: holds no readings or events"),
         ("time,a\n", "a: holds no readings or events"),
-        ("x,y\n1,2\n", "a:1: no column is named time"),
+        ("x,y\n1,2\n", 'a:1: no column of "x, y" holds times'),
         (f"time,a,a\n{T},1,2\n", 'a:1: two columns are named "a"; rename one'),
-        (f"time,a\n{T},1\n\n{T},1,2\n", "a:4: has 3 cells and the header has 2"),
+        (f"time,a\n{T},1\n\n{T},1,2\n", "a:4: has more cells than the header's 2"),
         (f'time,a\n{T},"1\n{T},1\n', "a:2: a quote opened here is not closed"),
         (f"time,a\n{T},1\n\nnoon,2\n", 'a:4: "noon" is not a time'),
         ("time,a\n2026-02-30T00:00:00Z,1\n", 'a:2: "2026-02-30T00:00:00Z" is not a time'),

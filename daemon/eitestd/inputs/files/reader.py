@@ -1,41 +1,60 @@
 """Tells what kind of file each is, and merges them."""
 
-import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 
 from eitestd.batch import Batch
 from eitestd.errors import InputError
-from eitestd.inputs.files.data_file import DataFile
+from eitestd.inputs.files import parquet
+from eitestd.inputs.files.clashes import FileParts, merge_files
+from eitestd.inputs.files.content import to_utf8, unpack
+from eitestd.inputs.files.data_file import DataFile, quoted
 from eitestd.inputs.files.delimited import read_delimited
-from eitestd.inputs.files.json_lines import read_json_lines
-from eitestd.inputs.files.layouts import read_table
+from eitestd.inputs.files.json_lines import is_json, read_json
+from eitestd.inputs.files.parts import read_table
 from eitestd.inputs.files.recording import Recording
+from eitestd.words import listed
 
 
-def read_recording(files: Iterable[DataFile]) -> Recording:
-    """Read data files whole, so that their rows may come in any order."""
-    parts: list[Batch] = []
+def read_recording(files: Iterable[DataFile], *, keep_apart: bool = False) -> Recording:
+    """Read data files whole, so that their rows may come in any order.
+
+    Streams of one name are merged, unless `keep_apart` is set and their files disagree at the same times.
+    """
+    by_file: list[FileParts] = []
     dropped: Counter[str] = Counter()
-    notes: list[str] = []
+    places: defaultdict[str, list[str]] = defaultdict(list)
+    drop_notes: list[str] = []
+    units: dict[str, tuple[str, str]] = {}
     for file in files:
         found = [part for part in _read(file) if len(part)]
         if not found:
             file.note("holds no readings or events")
-        parts += found
+        drop_notes += file.judge_drops()
+        for remark, place in file.notes.items():
+            places[remark].append(place)
+        if found:
+            by_file.append(FileParts(file.name, found))
         dropped += file.dropped
-        notes += file.notes
-    if not parts:
+        for stream, unit in file.units.items():
+            first_unit, first_file = units.setdefault(stream, (unit, file.name))
+            if unit != first_unit:
+                cause = f"{quoted(stream)} is in {unit} here and in {first_unit} in {first_file}"
+                raise file.error(f"{cause}; export both in one unit, or as plain numbers")
+    notes = [f"{listed(where, most=1)}: {remark}" for remark, where in places.items()] + drop_notes
+    if not by_file:
         raise InputError("\n".join(notes))
-    return Recording(parts, dropped, notes)
+    parts, clash_notes = merge_files(by_file, keep_apart)
+    return Recording(parts, dropped, notes + clash_notes)
 
 
 def _read(file: DataFile) -> list[Batch]:
-    content = file.to_utf8(file.read_bytes())
-    if not content or content.isspace():
-        return []
-    if re.match(rb"\s*\{", content):
-        return read_json_lines(file, content)
-    table = read_delimited(file, content)
+    content = unpack(file)
+    if content.startswith(parquet.MAGIC):
+        return read_table(parquet.read_parquet(file, content))
+    content = to_utf8(file, content)
+    if is_json(content):
+        return read_json(file, content)
+    tables = read_delimited(file, content)
     del content
-    return read_table(table)
+    return [part for table in tables for part in read_table(table)]

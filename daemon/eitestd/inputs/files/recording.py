@@ -1,13 +1,13 @@
 """The readings and events of some files, held compactly and handed out in time order."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from eitestd.batch import Batch
+from eitestd.batch import Batch, Source
 
 _SAMPLES_PER_BATCH = 64
 
@@ -15,7 +15,8 @@ _SAMPLES_PER_BATCH = 64
 @dataclass(frozen=True)
 class Recording:
     parts: Sequence[Batch]
-    """Each is sorted by time and not empty. The columns of a wide table share their times."""
+    """Each is sorted by time, not empty, and change-only as a whole or not at all.
+    The columns of a wide table share their times."""
     dropped: Counter[str] = field(default_factory=Counter)
     """Rows that could not be read, by reason."""
     notes: Sequence[str] = ()
@@ -41,6 +42,20 @@ class Recording:
         sources = (source for part in self.parts for source in part.sources)
         return list(dict.fromkeys(name for _, name, is_event in sources if name and is_event == events))
 
+    def spelt_as(self, wanted: Iterable[str]) -> "Recording":
+        """Rename what differs from a wanted name only in letter case, where that leaves no doubt."""
+        found = set(self.names(events=False) + self.names(events=True))
+        spellings = {name.casefold(): name for name in wanted if name not in found}
+        variants = Counter(name.casefold() for name in found)
+        renames = {
+            name: spellings[name.casefold()]
+            for name in sorted(found)
+            if name.casefold() in spellings and variants[name.casefold()] == 1
+        }
+        parts = [renamed(part, renames) for part in self.parts]
+        notes = [f'"{name}" in the files is taken as "{new}"' for name, new in renames.items()]
+        return replace(self, parts=parts, notes=[*self.notes, *notes])
+
     def batches(self, rows: int) -> Iterator[Batch]:
         """Everything in time order, in batches of about `rows`. A stream's ties keep their order."""
         stride = max(1, rows // (_SAMPLES_PER_BATCH * len(self.parts)))
@@ -63,6 +78,23 @@ def by_time(batch: Batch) -> Batch:
     return batch.take(time_order(batch.times_us))
 
 
+def renamed(batch: Batch, names: Mapping[str, str]) -> Batch:
+    return replace(batch, sources=[(site, names.get(name, name), kind) for site, name, kind in batch.sources])
+
+
+def by_source(batch: Batch) -> Iterator[tuple[Source, Batch]]:
+    """The rows of each stream and event, in their order."""
+    if len(batch.sources) == 1:
+        yield batch.sources[0], batch
+        return
+    ends = np.cumsum(np.bincount(batch.source_ids, minlength=len(batch.sources)))
+    for source, rows in zip(
+        batch.sources, np.split(np.argsort(batch.source_ids, kind="stable"), ends), strict=False
+    ):
+        if len(rows):
+            yield source, batch.take(rows)
+
+
 def _concatenate(batches: Sequence[Batch]) -> Batch:
     sources: dict[tuple[str, str, bool], int] = {}
     source_ids = []
@@ -71,6 +103,7 @@ def _concatenate(batches: Sequence[Batch]) -> Batch:
         for old_id in np.flatnonzero(np.bincount(batch.source_ids)).tolist():
             new_ids[old_id] = sources.setdefault(batch.sources[old_id], len(sources))
         source_ids.append(new_ids[batch.source_ids])
+    change_only = {source for batch in batches if batch.change_only for source in batch.sources}
     texts = None
     if any(batch.texts is not None for batch in batches):
         texts = np.concatenate([np.full(len(b), None) if b.texts is None else b.texts for b in batches])
@@ -80,4 +113,5 @@ def _concatenate(batches: Sequence[Batch]) -> Batch:
         np.concatenate([batch.times_us for batch in batches]),
         np.concatenate([batch.values for batch in batches]),
         texts,
+        [source in change_only for source in sources] if change_only else False,
     )

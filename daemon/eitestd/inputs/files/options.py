@@ -1,0 +1,28 @@
+"""What the user can say about files that do not say it themselves."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Dates(StrEnum):
+    DAY_FIRST = "day-first"
+    MONTH_FIRST = "month-first"
+    YEAR_FIRST = "year-first"
+    SPREADSHEET = "spreadsheet"
+    EPOCH = "epoch"
+
+
+class DecimalMark(StrEnum):
+    POINT = "point"
+    COMMA = "comma"
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Each is None where it is left to the file."""
+
+    time_column: str | None = None
+    dates: Dates | None = None
+    timezone: str | None = None
+    decimal: DecimalMark | None = None
+    encoding: str | None = None
