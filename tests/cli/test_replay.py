@@ -7,6 +7,11 @@ import pytest
 import yaml
 
 from eitestd import eitest
+from eitestd.config.loader import load_config
+from eitestd.engine import Engine
+from eitestd.inputs.files.data_file import DataFile
+from eitestd.inputs.files.reader import read_recording
+from eitestd.state.disk import DiskStore
 
 START_S = 1_773_446_400
 MONITOR = {"name": "m", "event": {"name": "bell"}, "max_lag": 5, "test": "ks", "signal": "level"}
@@ -73,7 +78,7 @@ def test_what_was_dropped_is_counted_by_reason(cli, house):
 @pytest.mark.parametrize(
     ("changes", "hint"),
     [
-        ({"event": {"name": "Bell"}}, 'no event is named "Bell"; the events in the files are: bell'),
+        ({"event": {"name": "bel"}}, 'no event is named "bel"; the events in the files are: bell'),
         (
             {"event": {"stream": "cat", "above": 1}},
             'no stream is named "cat"; the streams in the files are: dog',
@@ -123,3 +128,41 @@ def test_p_values_are_those_of_the_authors_implementation(cli, shared):
             assert result["p_value"] == pytest.approx(row.p_value, rel=1e-6, abs=0)
             checked += 1
     assert checked == 28
+
+
+def test_a_checkpoint_of_the_first_half_goes_on_as_one_replay_of_the_whole(cli, house):
+    table, events = house
+    whole = cli("replay", "--config", "c.yaml", "wide.csv", "events.csv", "--json").json_lines("result")
+    table = table.assign(event=np.where(events, "bell", ""))
+    inside_an_episode = np.flatnonzero(events)[30] + 2
+    table[:inside_an_episode].to_csv("first.csv", index=False)
+    table[inside_an_episode:].to_csv("second.csv", index=False)
+    assert cli("replay", "--config", "c.yaml", "first.csv", "--checkpoint").status == 2
+
+    Path("c.yaml").write_text(yaml.safe_dump({"monitors": [MONITOR], "state": {"path": "state"}}))
+    assert cli("replay", "--config", "c.yaml", "first.csv", "--checkpoint").status == 0
+    engine = Engine(load_config("c.yaml").monitors)
+    with DiskStore(Path("state")) as store:
+        engine.restore(store.load())
+    for batch in read_recording([DataFile.at(Path("second.csv"))]).batches(1_000):
+        engine.ingest(batch)
+    engine.finish()
+    found = [(pair.key.stream, pair.state, pair.p_value) for pair in engine.results()]
+    assert sorted(found) == [(line["stream"], line["state"], line["p_value"]) for line in whole]
+
+    again = cli("replay", "--config", "c.yaml", "first.csv", "--checkpoint")
+    assert again == (2, "", "state holds a checkpoint already; move it away, or change state.path\n")
+
+
+def test_a_spreadsheets_copy_gives_the_same_output(cli, house):
+    table = house[0].rename(columns=str.upper)
+    table["TIME"] = pd.to_datetime(table["TIME"], unit="s", utc=True).dt.tz_convert("Europe/Berlin")
+    table.to_csv(
+        "copy.csv", index=False, sep=";", decimal=",", encoding="utf-16", date_format="%d.%m.%Y %H:%M"
+    )
+    write_config(streams=["dog", "fish"])
+    clean = cli("replay", "--config", "c.yaml", "wide.csv", "events.csv", "--json")
+    copy = cli(
+        "replay", "--config", "c.yaml", "copy.csv", "events.csv", "--json", "--timezone", "Europe/Berlin"
+    )
+    assert copy.json_lines() == clean.json_lines()

@@ -8,8 +8,8 @@ import typer
 
 def check_config(file: Annotated[Path, typer.Argument(metavar="FILE", help="The config file.")]) -> None:
     """Check a config file without connecting to anything."""
-    from eitestd.cli.terminal import counted
     from eitestd.config.loader import load_config
+    from eitestd.words import counted
 
     config = load_config(file)
     summary = f"{file} is valid: {counted(len(config.monitors), 'monitor')}, "

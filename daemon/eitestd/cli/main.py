@@ -7,9 +7,11 @@ import typer
 
 from eitestd.cli.check_config import check_config
 from eitestd.cli.demo import demo
+from eitestd.cli.peek import peek
 from eitestd.cli.publish import publish
 from eitestd.cli.replay import replay
 from eitestd.cli.run import run
+from eitestd.cli.scan import scan
 from eitestd.errors import InputError, RunError
 
 app = typer.Typer(
@@ -20,7 +22,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, demo, replay, publish, check_config):
+for command in (run, demo, replay, publish, scan, peek, check_config):
     app.command()(command)
 
 

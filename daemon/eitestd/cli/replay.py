@@ -1,17 +1,29 @@
 """`eitestd replay`."""
 
+from contextlib import ExitStack
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from eitestd.cli.data_files import ConfigOption, DataArgument, read_data
+from eitestd.cli.data_files import (
+    ConfigOption,
+    DataArgument,
+    DatesOption,
+    DecimalOption,
+    EncodingOption,
+    TimeColumnOption,
+    TimezoneOption,
+    batches_with_progress,
+    names_in,
+    read_data,
+)
+from eitestd.errors import InputError, RunError
+from eitestd.inputs.files.options import ReadOptions
 
 if TYPE_CHECKING:
     from eitestd.engine import Engine
-    from eitestd.inputs.files.recording import Recording
-    from eitestd.results import Transition
-
-_BATCH_ROWS = 250_000
+    from eitestd.state.disk import DiskStore
 
 
 def replay(
@@ -20,6 +32,15 @@ def replay(
     as_json: Annotated[
         bool, typer.Option("--json", help="Print JSON lines: every transition, then each pair's result.")
     ] = False,
+    checkpoint: Annotated[
+        bool,
+        typer.Option("--checkpoint", help="Also save a checkpoint in state.path, for `run` to go on from."),
+    ] = False,
+    time_column: TimeColumnOption = None,
+    dates: DatesOption = None,
+    timezone: TimezoneOption = None,
+    decimal: DecimalOption = None,
+    encoding: EncodingOption = None,
 ) -> None:
     """Run the daemon's engine over files, as fast as it can.
 
@@ -28,14 +49,26 @@ def replay(
     from eitestd.config.loader import load_config
 
     config = load_config(config_path)
-    recording = read_data(data)
+    if checkpoint and config.state.path is None:
+        raise InputError(f"{config_path}: --checkpoint needs a folder; add state: {{path: ./eitestd-state}}")
 
     from eitestd.cli.replay_output import explain_idle_monitors, print_json, print_tables
     from eitestd.cli.terminal import note_dropped
     from eitestd.engine import Engine
 
-    engine = Engine(config.monitors, config.limits)
-    transitions = _feed(engine, recording) + engine.finish()
+    with ExitStack() as stack:
+        store = _empty_store(stack, config.state.path) if checkpoint and config.state.path else None
+        options = ReadOptions(time_column, dates, timezone, decimal, encoding)
+        recording = read_data(data, options, names_in(config.monitors))
+        engine = Engine(config.monitors, config.limits)
+        transitions = []
+        for batch in batches_with_progress(recording, "Replaying"):
+            engine.ingest(batch)
+            transitions += engine.advance()
+        # Before finish(), which cuts short the episodes that the daemon will complete.
+        if store:
+            _save(store, engine, config.state.path)
+    transitions += engine.finish()
     # Each site has its own clock, so one site's transitions can be found after another's later ones.
     transitions.sort(key=lambda transition: (transition.time_us, transition.pair.key))
     results = sorted(engine.results(), key=lambda pair: pair.key)
@@ -44,14 +77,20 @@ def replay(
     note_dropped(recording.dropped + engine.rejected)
 
 
-def _feed(engine: "Engine", recording: "Recording") -> "list[Transition]":
-    from eitestd.cli.terminal import progress_bar
+def _empty_store(stack: ExitStack, path: Path) -> "DiskStore":
+    from eitestd.state.disk import DiskStore
 
-    transitions = []
-    with progress_bar() as progress:
-        task = progress.add_task("Replaying", total=len(recording))
-        for batch in recording.batches(_BATCH_ROWS):
-            engine.ingest(batch)
-            transitions += engine.advance()
-            progress.advance(task, len(batch))
-    return transitions
+    store = stack.enter_context(DiskStore(path))
+    if store.load():
+        raise InputError(f"{path} holds a checkpoint already; move it away, or change state.path")
+    return store
+
+
+def _save(store: "DiskStore", engine: "Engine", path: Path | None) -> None:
+    from eitestd.cli.terminal import note
+
+    try:
+        store.replace(engine.snapshot())
+    except OSError as error:
+        raise RunError(f"cannot save the checkpoint in {path}: {error.strerror}") from None
+    note(f"Saved a checkpoint in {path}")

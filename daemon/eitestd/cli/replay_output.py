@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 
-import msgspec
-
-from eitestd.cli.terminal import figure, listed, note, print_bytes, print_table
+from eitestd.cli.terminal import figure, note, print_json_lines, print_table
 from eitestd.config.monitors import Monitor
 from eitestd.inputs.files.recording import Recording
 from eitestd.outputs.pair_json import pair_json
 from eitestd.results import PairResult, Transition
 from eitestd.times import format_time
+from eitestd.words import listed
+
+_SAID_BY_TRANSITION = ("state", "since", "previous")
 
 
 def print_json(transitions: Sequence[Transition], results: Sequence[PairResult]) -> None:
@@ -21,12 +22,13 @@ def print_json(transitions: Sequence[Transition], results: Sequence[PairResult])
             "from": made.before,
             "to": made.after,
             "p_value": made.pair.p_value,
-            "events": made.pair.events,
+            "id": made.id,
+            **{key: value for key, value in pair_json(made.pair).items() if key not in _SAID_BY_TRANSITION},
         }
         for made in transitions
     ]
     lines += [{"type": "result", **pair_json(pair)} for pair in results]
-    print_bytes(msgspec.json.Encoder().encode_lines(lines))
+    print_json_lines(lines)
 
 
 def print_tables(transitions: Sequence[Transition], results: Sequence[PairResult]) -> None:
@@ -52,13 +54,14 @@ def print_tables(transitions: Sequence[Transition], results: Sequence[PairResult
 
 def print_results(results: Sequence[PairResult]) -> None:
     print_table(
-        ("monitor", "site", "stream", "state", "events", "p-value", "peak lag", "effect"),
+        ("monitor", "site", "stream", "state", "events", "p-value", "q-value", "peak lag", "effect"),
         (
             (
                 *pair.key,
                 pair.state,
                 str(pair.events),
                 figure(pair.p_value),
+                figure(pair.q_value),
                 figure(pair.peak_lag, "d"),
                 figure(pair.effect_size, ".2f"),
             )

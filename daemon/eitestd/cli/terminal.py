@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
+import msgspec
 from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
@@ -19,15 +20,6 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
-
-
-def listed(names: Sequence[str], most: int = 12) -> str:
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest or "none"
 
 
 def figure(value: float | None, spec: str = ".2g") -> str:
@@ -47,6 +39,10 @@ def print_bytes(content: bytes) -> None:
     """JSON and CSV are UTF-8 whatever the locale."""
     sys.stdout.buffer.write(content)
     sys.stdout.flush()
+
+
+def print_json_lines(documents: Iterable[object]) -> None:
+    print_bytes(msgspec.json.Encoder().encode_lines(documents))
 
 
 def write_output(path: Path, content: bytes) -> None:

@@ -34,7 +34,7 @@ class Topics(NamedTuple):
 
 def choose_topics(inputs: Sequence[Input]) -> Topics | None:
     """Readings go to the first native topic and events to the second, unless `event` in a name says else."""
-    topics = [input_.topic for input_ in inputs if input_.format == "json"]
+    topics = [input_.topic for input_ in inputs if input_.topic and input_.is_native]
     topics.sort(key=lambda topic: "event" in topic.lower())
     if not topics:
         return None

@@ -1,0 +1,48 @@
+"""Runs a scan's plan, and ranks the streams."""
+
+import math
+import sys
+from collections import Counter
+from collections.abc import Iterable
+
+from eitestd.batch import Batch
+from eitestd.engine.offline import Scanned, scan
+from eitestd.errors import InputError
+from eitestd.outputs.ranking import RankedStream, Ranking
+from eitestd.scan.event import describe_event
+from eitestd.scan.plan import Plan
+from eitestd.stats.adjust import q_values
+
+
+def rank_streams(plan: Plan, batches: Iterable[Batch]) -> tuple[Ranking, Counter[str]]:
+    """Also returns what the engine dropped, by reason."""
+    scanned, dropped = scan(plan.monitors, batches)
+    monitor = plan.monitors[0]
+    event = describe_event(monitor.event)
+    if not scanned:
+        raise InputError("--site matches no site that has these streams")
+    if not any(each.result.n_events for each in scanned):
+        raise InputError(f'There is no event "{event}" among the readings; check its rule, times and sites')
+    scanned.sort(key=_strongest_first)
+    p_values = [max(each.result.pvalue, sys.float_info.min) for each in scanned]
+    streams = [
+        RankedStream(
+            site=each.key.site,
+            stream=each.key.stream,
+            p_value=None if math.isnan(p_value) else p_value,
+            q_value=None if math.isnan(q_value) else q_value,
+            result=each.result,
+            episodes=each.episodes,
+            labels=each.labels,
+        )
+        for each, p_value, q_value in zip(scanned, p_values, q_values(p_values).tolist(), strict=True)
+    ]
+    recording = plan.recording
+    return Ranking(event, monitor, recording.first_time_us, recording.last_time_us, streams), dropped
+
+
+def _strongest_first(each: Scanned) -> tuple[float, float, str, str]:
+    result = each.result
+    if math.isnan(result.pvalue):
+        return math.inf, 0.0, each.key.site, each.key.stream
+    return result.pvalue, -result.effect_size, each.key.site, each.key.stream
