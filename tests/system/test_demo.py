@@ -11,6 +11,7 @@ def test_coupling_appears_then_the_labelled_fault_makes_it_vanish(running, tmp_p
     story = re.findall(r"Global_active_power\): coupling (\w+)|(INJECTED FAULT)", demo.output)
     assert ["".join(groups) for groups in story] == ["appeared", "INJECTED FAULT", "vanished"]
     assert "CC BY 4.0" in demo.output
+    assert f"Status page: {demo.url}/" in demo.output
     assert "\x1b" not in demo.output
     metrics = demo.metrics()
     assert metrics.state(stream="Global_active_power") == "lost"

@@ -7,18 +7,21 @@ from rich.console import Console
 from rich.text import Text
 
 from eitestd.cli.replay_output import print_results
-from eitestd.cli.terminal import STATE_STYLES, figure, progress_bar
+from eitestd.cli.terminal import STATE_STYLES, progress_bar
 from eitestd.config.http import Http
 from eitestd.demo import scenario
+from eitestd.explain import explain
 from eitestd.inputs.files.data_file import DataFile
 from eitestd.inputs.files.reader import read_recording
+from eitestd.outputs.links import pair_link
 from eitestd.results import State, Transition
 from eitestd.service.daemon import serve
 from eitestd.service.logs import configure_logging
 from eitestd.service.pipeline import Pipeline
 from eitestd.times import DAY, SECOND, format_time
+from eitestd.words import counted
 
-_DAYS_PER_SECOND = 12
+_DAYS_PER_SECOND = 10
 _BATCH_ROWS = 10_000
 _SWAP_US = int(scenario.SWAP_TIME.timestamp()) * SECOND
 _NEWS = {
@@ -47,14 +50,18 @@ class _Story:
     async def feed(self, pipeline: Pipeline) -> None:
         url = pipeline.status.url
         self._say("Which meters of a real house respond when the laundry starts?", "bold")
-        self._say(f"Half a year of readings, played at {_DAYS_PER_SECOND} days a second.")
+        self._say(f"Four months of readings, played at {_DAYS_PER_SECOND} days a second.")
         self._say(f"Data: {scenario.CREDIT}", "dim")
-        self._say(f"Metrics: {url}/metrics\n")
+        self._say(f"Status page: {url}/\nMetrics:     {url}/metrics\n")
         with self._progress:
             await self._play(pipeline)
         self._say("\nThe recording has ended. This is where each meter stands:\n")
         print_results(pipeline.status.results)
-        self._say(f"\nStill serving {url}/metrics. Press Ctrl-C to stop.")
+        for pair in pipeline.status.results:
+            if pair.key.stream == scenario.SWAPPED_STREAM:
+                self._say(f"\n{explain(pair, pipeline.config.monitors[0])}")
+                self._say(f"See it at {pair_link(pair.key, url)}", "bold")
+        self._say(f"\nStill serving {url}/ and {url}/metrics. Press Ctrl-C to stop.")
 
     def tell(self, transition: Transition) -> None:
         self._tell_of_swap(transition.time_us)
@@ -63,8 +70,8 @@ class _Story:
         line.append(f"{after:<9}", STATE_STYLES.get(after, "dim"))
         line.append(f"  {scenario.METERS[pair.key.stream]} ({pair.key.stream}): ")
         line.append("readings are back" if transition.before is State.STALE else _NEWS[after])
-        if after in (State.COUPLED, State.LOST):
-            line.append(f" (p = {figure(pair.p_value)})")
+        if after in (State.COUPLED, State.LOST) and pair.evidence_events:
+            line.append(f", judging by {counted(pair.evidence_events, 'event')}")
         self._say(line, "dim" if after is State.UNCOUPLED else "")
 
     async def _play(self, pipeline: Pipeline) -> None:
