@@ -1,24 +1,92 @@
 """The `inputs` section."""
 
 import re
-from typing import Annotated, Literal
+from importlib.util import find_spec
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, model_validator
 
-from eitestd.config.base import Section
+from eitestd.config.base import Name, Section
+from eitestd.config.paths import Paths
+from eitestd.config.registry import SchemaRegistry
+from eitestd.config.topic_name import TopicName
+
+Format = Literal[
+    "json",
+    "home_assistant",
+    "telegraf_influx",
+    "telegraf_json",
+    "prometheus_kafka_adapter",
+    "otlp_proto",
+    "otlp_json",
+    "cloudevents",
+    "kafka_connect",
+    "confluent_avro",
+]
+
+_TAGGED = ("telegraf_influx", "telegraf_json", "prometheus_kafka_adapter", "otlp_proto", "otlp_json")
+_EXTRAS = {"otlp_proto": ("otlp", "opentelemetry.proto"), "confluent_avro": ("avro", "fastavro")}
 
 
-def _topic(name: str) -> str:
-    if not re.fullmatch(r"[A-Za-z0-9._-]{1,249}", name) or name in (".", ".."):
-        raise ValueError(f'"{name}" is not a topic name; use up to 249 letters, digits, ".", "_" and "-"')
+def _installed(format_: str) -> str:
+    if format_ in _EXTRAS:
+        extra, module = _EXTRAS[format_]
+        if find_spec(module.partition(".")[0]) is None or find_spec(module) is None:
+            raise ValueError(f"{format_} needs a package that is missing; run pip install 'eitestd[{extra}]'")
+    return format_
+
+
+def _pattern(text: str) -> str:
+    try:
+        re.compile(text)
+    except (re.error, OverflowError) as error:
+        raise ValueError(f'"{text}" is not a regular expression ({error}); for any text write .*') from None
+    if re.search(r"[\w-]\*$", text) and not re.search(r"\\\w\*$", text):
+        raise ValueError(f'"{text}" is a glob, not a regular expression; write {text[:-1]}.*')
+    return text
+
+
+def check_timezone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f'"{name}" is not a time zone; write one such as Europe/Berlin, or UTC') from None
     return name
 
 
-Topic = Annotated[str, AfterValidator(_topic)]
-
-
 class Input(Section):
-    topic: Topic
+    topic: TopicName | None = None
     """The Kafka topic to read. It may carry both readings and events."""
-    format: Literal["json"] = "json"
-    """How its messages are written."""
+    topic_pattern: Annotated[Name, AfterValidator(_pattern)] | None = None
+    """Instead of `topic`: a regular expression. Every topic whose whole name matches is read."""
+    format: Annotated[Format, AfterValidator(_installed)] = "json"
+    """How its messages are written. `json` is the native format or, with `paths`, any JSON."""
+    paths: Paths | None = None
+    """Where a message has its site, stream, event, time and value, if not where the format has them."""
+    site: Name | None = None
+    """The site of messages that name none, in the place of `default`."""
+    timezone: Annotated[str, AfterValidator(check_timezone)] = "UTC"
+    """The zone of times that have no offset, such as `Europe/Berlin`."""
+    change_only: bool | None = None
+    """Whether the producer sends a reading only when it changes, which turns on the monitors' `hold`.
+    Default: `true` for `home_assistant`, else `false`."""
+    schema_registry: SchemaRegistry | None = None
+    """For `confluent_avro`: the registry's URL, or a block. Default: `http://localhost:8081`."""
+
+    @property
+    def is_native(self) -> bool:
+        return self.format == "json" and self.paths is None
+
+    @model_validator(mode="after")
+    def _keys_fit(self) -> Self:
+        if self.topic is None and self.topic_pattern is None:
+            raise ValueError("topic is missing; add it, or topic_pattern")
+        if self.topic is not None and self.topic_pattern is not None:
+            raise ValueError("give either topic or topic_pattern")
+        if self.schema_registry is not None and self.format != "confluent_avro":
+            raise ValueError(f"{self.format} has no schemas; remove schema_registry, or use confluent_avro")
+        paths = self.paths
+        if self.format in _TAGGED and paths is not None and (paths.time or paths.value or paths.each):
+            raise ValueError(f"{self.format} fixes time and value; under paths keep site, stream and event")
+        return self

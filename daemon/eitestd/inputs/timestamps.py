@@ -1,10 +1,12 @@
 """Times as producers write them, to microseconds since the epoch."""
 
 import re
+from collections.abc import Hashable
 from datetime import UTC, datetime, timedelta
 
 import msgspec
 
+from eitestd.inputs.local_time import LocalTime
 from eitestd.times import EARLIEST_US, EPOCH, LATEST_US, MILLISECOND, SECOND
 
 # An epoch number's size tells its unit: each unit owns the years 1973 to 5138.
@@ -16,12 +18,18 @@ _MICROSECOND = timedelta(microseconds=1)
 _NUMBER = re.compile(r"-?[0-9]{1,20}(\.[0-9]{1,20})?")
 
 
-def parse_time(value: object) -> int:
-    """Read ISO 8601, or an epoch number in s, ms, µs or ns. A time with no offset is UTC."""
-    if isinstance(value, str):
-        time_us = _text_us(value.strip())
-    elif isinstance(value, int | float) and not isinstance(value, bool):
-        time_us = epoch_us(value)
+def parse_time(
+    value: object, local: LocalTime | None = None, sender: Hashable = None, received_us: int | None = None
+) -> int:
+    """Read ISO 8601, or an epoch number in s, ms, µs or ns. A time with no offset is `local`, or else UTC."""
+    time = _read_text(value.strip()) if isinstance(value, str) else value
+    if isinstance(time, datetime):
+        if time.tzinfo is None and local is not None:
+            time_us = local.instant_us(time, sender, received_us)
+        else:
+            time_us = ((time if time.tzinfo else time.replace(tzinfo=UTC)) - EPOCH) // _MICROSECOND
+    elif isinstance(time, int | float) and not isinstance(time, bool):
+        time_us = epoch_us(time)
     else:
         raise ValueError("the time is neither ISO 8601 nor an epoch number")
     if not EARLIEST_US <= time_us < LATEST_US:
@@ -42,15 +50,19 @@ def epoch_us(number: float) -> int:
     raise ValueError("the time is too large for an epoch number")
 
 
-def _text_us(text: str) -> int:
+def from_nanoseconds(time_ns: int) -> datetime:
+    """For a format that fixes the unit: by its size, a clock that was never set would pass for seconds."""
+    return EPOCH + timedelta(microseconds=time_ns // 1_000)
+
+
+def _read_text(text: str) -> datetime | float:
     if number := _NUMBER.fullmatch(text):
-        return epoch_us(float(text) if number[1] else int(text))
+        return float(text) if number[1] else int(text)
     try:
         # First as the native format's fast path reads it, so that both round nanoseconds alike.
-        time = msgspec.convert(text, datetime)
+        return msgspec.convert(text, datetime)
     except ValueError:
         try:
-            time = datetime.fromisoformat(text)
+            return datetime.fromisoformat(text)
         except ValueError:
             raise ValueError("the time is not ISO 8601, such as 2026-03-14T09:30:00Z") from None
-    return (time.replace(tzinfo=time.tzinfo or UTC) - EPOCH) // _MICROSECOND

@@ -55,6 +55,10 @@ def test_every_way_of_writing_a_time(time):
         (b"true", 1.0, "true"),
         (b'"OFF"', 0.0, "OFF"),
         (b'"heat"', None, "heat"),
+        (b'"cut \\ud83d"', None, "cut ?"),
+        (b'[["hub", 7], ["hub", "lamp", 0.5]]', None, '[["hub",7],["hub","lamp"]]'),
+        (b'{"links": [{"source": "a", "target": "b"}]}', None, '[["a","b"]]'),
+        (b"[]", None, "[]"),
         *[
             (gap, None, None)
             for gap in (b"null", b"NaN", b"-Infinity", b"1e999", b'"unavailable"', b'"+Inf"')
@@ -74,12 +78,13 @@ def test_values(value, number, text):
         (b"", "empty"),
         (b"\xff\xfe", "malformed"),
         (b"[1]", "malformed"),
-        pytest.param(b'{"x":' + b"[" * 100_000, "malformed", id="deep"),
+        pytest.param(b'{"x":' + b"[" * 100_000, "too_deep", id="deep"),
         (b'{"stream":"\\ud800","value":1}', "malformed"),
         (b'{"value":1}', "malformed"),
         (b'{"stream":"","value":1}', "malformed"),
         (b'{"stream":"s","event":"e","value":1}', "malformed"),
         (b'{"stream":"s"}', "bad_value"),
+        (b'{"stream":"s","value":[1,2]}', "bad_value"),
         (b'{"stream":"s","value":1,"time":"noon"}', "bad_time"),
         (b'{"stream":"s","value":1,"time":true}', "bad_time"),
         (b'{"stream":"s","value":1,"time":1e300}', "bad_time"),
@@ -95,9 +100,23 @@ def test_a_bad_message_is_rejected_alone(message, reason):
 def test_large_and_future_messages_are_rejected_with_their_own_offsets():
     decoder = InputDecoder(Input(topic="t"), Limits(message_bytes=100, clock_ahead="1m"))
     ahead = [b'{"event":"e","time":%d}' % (TIME_US + ahead_us) for ahead_us in (60_000_000, 60_000_001)]
-    batch, rejects = decoder.decode(records(GOOD + b" " * 50, None, *ahead, GOOD), now_us=TIME_US)
-    assert [(r.record.offset, r.reason) for r in rejects] == [(0, "too_large"), (1, "null"), (3, "future")]
-    assert batch.times_us.tolist() == [TIME_US + 60_000_000, TIME_US]
+    decoded = decoder.decode(records(GOOD + b" " * 50, None, *ahead, GOOD), now_us=TIME_US)
+    rejected = [(reject.record.offset, reject.reason) for reject in decoded.rejects]
+    assert rejected == [(0, "too_large"), (1, "null"), (3, "future")]
+    assert decoded.batch.times_us.tolist() == [TIME_US + 60_000_000, TIME_US]
+    assert decoded.origins.tolist() == [2, 4]
+
+
+@pytest.mark.parametrize(("depth", "reasons"), [(64, []), (65, ["too_deep"])])
+def test_nesting_is_limited_even_in_a_key_that_is_not_read(depth, reasons):
+    message = b'{"stream":"s","value":1,"x":%s}' % (b"[" * (depth - 1) + b"]" * (depth - 1))
+    assert [reject.reason for reject in native.decode(records(GOOD, message)).rejects] == reasons
+
+
+def test_the_input_gives_site_and_zone_to_messages_that_have_none():
+    decoder = InputDecoder(Input(topic="t", site="cabin", timezone="America/New_York"), Limits())
+    decoded = decoder.decode(records(b'{"event":"e","time":"2026-03-14T05:30:00"}', GOOD), TIME_US)
+    assert rows(decoded.batch) == [("cabin", "e", True, TIME_US, None, None), GOOD_ROW]
 
 
 ZONES = st.sampled_from([UTC, timezone(timedelta(hours=5, minutes=30))])

@@ -1,1 +1,1 @@
-"""Wire formats: one module each, all behind `base.Decoder`."""
+"""Wire formats: one module each, whose `reader(input)` gives a `base.Read`."""

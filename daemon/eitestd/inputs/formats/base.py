@@ -1,16 +1,24 @@
 """What every wire format takes and gives."""
 
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eitestd.batch import Batch, BatchBuilder
+from eitestd.inputs.local_time import LocalTime
 from eitestd.inputs.timestamps import parse_time
 from eitestd.inputs.values import parse_value
-from eitestd.times import LATEST_US, MILLISECOND
+from eitestd.times import DAY, LATEST_US, MILLISECOND
+
+MOST_ROWS = 100_000
+"""Of one message."""
+
+_DETAIL_LENGTH = 300
+_Item = TypeVar("_Item")
 
 
 class Record(Protocol):
@@ -35,36 +43,96 @@ class Reject(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Decoded:
+    """Every record has a row or a reject. One that is partly readable has both."""
+
     batch: Batch
     origins: NDArray[np.intp]
     """For each row, the index of the record that it came from."""
     rejects: list[Reject]
 
 
-Decoder = Callable[[Sequence[Record]], Decoded]
-"""Reads records of one partition, in order. Whatever they hold, it does not raise."""
-
-
 class Unreadable(Exception):
-    """Why a message is rejected."""
+    """Why a message, or a part of one, is rejected."""
 
     def __init__(self, reason: str, detail: str) -> None:
-        super().__init__(detail)
+        super().__init__(detail[:_DETAIL_LENGTH].encode(errors="backslashreplace").decode())
         self.reason = reason
 
 
-def decode_each(records: Sequence[Record], read: Callable[[Record, BatchBuilder], None]) -> Decoded:
-    """Decode with `read`, which adds one message's rows or raises Unreadable. Rows it added are kept."""
-    rows = BatchBuilder()
+class Rows:
+    """Where a format puts what it reads. Names are checked before they can multiply."""
+
+    def __init__(self, name_length: int) -> None:
+        self.name_length = name_length
+        self.builder = BatchBuilder()
+        self.fault: Unreadable | None = None
+        """The first part of the present message that could not be read."""
+        self.room = MOST_ROWS
+
+    def add_reading(self, site: str, stream: str, time_us: int, value: object) -> None:
+        try:
+            number, text = parse_value(value)
+        except ValueError as error:
+            raise Unreadable("bad_value", str(error)) from None
+        self._admit(site, stream)
+        self.builder.add_reading(site, stream, time_us, number, text)
+
+    def add_event(self, site: str, event: str, time_us: int) -> None:
+        self._admit(site, event)
+        self.builder.add_event(site, event, time_us)
+
+    def read_parts(self, parts: Iterable[_Item], read: Callable[[_Item], None]) -> None:
+        """Read the parts of a message, such as its lines or fields. A bad one does not cost the others."""
+        for part in parts:
+            try:
+                read(part)
+            except Unreadable as fault:
+                self.fault = self.fault or fault
+                self.room -= 1
+                if self.room <= 0:
+                    raise
+
+    def check_name(self, name: str) -> None:
+        if len(name) > self.name_length:
+            detail = f'"{name[:60]}…" is over limits.name_length ({self.name_length})'
+            raise Unreadable("name_too_long", detail)
+        if not name.isascii():
+            try:
+                name.encode()
+            except UnicodeEncodeError:
+                raise Unreadable("malformed", f'"{name}" holds half of a surrogate pair') from None
+
+    def _admit(self, site: str, name: str) -> None:
+        self.check_name(site)
+        self.check_name(name)
+        if self.room <= 0:
+            raise Unreadable("too_large", f"the message has over {MOST_ROWS:,} readings")
+        self.room -= 1
+
+
+Read = Callable[[Record, Rows], None]
+"""Adds one message's rows, or raises Unreadable. Rows that it added before are kept."""
+
+
+def decode_each(records: Sequence[Record], read: Read, name_length: int = sys.maxsize) -> Decoded:
+    """Read records of one partition, in order. Whatever they hold, it does not raise."""
+    rows = Rows(name_length)
     row_counts = [0]
     rejects = []
     for record in records:
+        rows.fault, rows.room = None, MOST_ROWS
         try:
             read(record, rows)
-        except Unreadable as error:
-            rejects.append(Reject(record, error.reason, str(error)))
-        row_counts.append(len(rows))
-    return Decoded(rows.build(), np.repeat(np.arange(len(records)), np.diff(row_counts)), rejects)
+        except Unreadable as fault:
+            rows.fault = rows.fault or fault
+        except Exception as error:  # A bug of ours that one message sets off must not stop its partition.
+            rows.fault = Unreadable("internal_error", repr(error))
+        row_counts.append(len(rows.builder))
+        if rows.fault is not None:
+            rejects.append(Reject(record, rows.fault.reason, str(rows.fault)))
+        elif row_counts[-1] == row_counts[-2]:
+            rejects.append(Reject(record, "no_value", "the message holds no reading and no event"))
+    return Decoded(rows.builder.build(), np.repeat(np.arange(len(records)), np.diff(row_counts)), rejects)
 
 
 def body_of(record: Record) -> bytes:
@@ -75,23 +143,30 @@ def body_of(record: Record) -> bytes:
     return record.value
 
 
-def time_of(value: object, record: Record) -> int:
+def header_of(record: Record, name: str) -> bytes | None:
+    """The last header of that name, as Kafka's own clients take it."""
+    return dict(record.headers).get(name) if record.headers else None
+
+
+def time_of(value: object, record: Record, local: LocalTime | None = None, sender: Hashable = None) -> int:
     """A message's own time or, where it has none, its record's."""
+    received_us = record.timestamp * MILLISECOND
     if value is None:
-        if not 0 <= record.timestamp * MILLISECOND < LATEST_US:
+        if not 0 <= received_us < LATEST_US:
             raise Unreadable("bad_time", "neither the message nor its record has a time")
-        return record.timestamp * MILLISECOND
+        return received_us
     try:
-        return parse_time(value)
+        return parse_time(value, local, sender, received_us)
     except ValueError as error:
         raise Unreadable("bad_time", str(error)) from None
 
 
-def value_of(value: object) -> tuple[float, str | None]:
-    try:
-        return parse_value(value)
-    except ValueError as error:
-        raise Unreadable("bad_value", str(error)) from None
+def device_time_of(value: object, record: Record, local: LocalTime | None, sender: Hashable = None) -> int:
+    """`time_of` for producers whose clock counts from 1970 until it is set."""
+    time_us = time_of(value, record, local, sender)
+    if -DAY <= time_us < 365 * DAY:
+        raise Unreadable("clock_unset", "the time is in 1970, so the sender's clock is not set")
+    return time_us
 
 
 def name_of(value: object, field: str) -> str:

@@ -7,24 +7,26 @@
 import math
 from collections.abc import Sequence
 from datetime import datetime
+from functools import partial
 from typing import Annotated
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from eitestd.batch import DEFAULT_SITE, Batch, BatchBuilder
+from eitestd.batch import DEFAULT_SITE, Batch
 from eitestd.inputs.formats.base import (
     Decoded,
     Record,
+    Rows,
     Unreadable,
     body_of,
     decode_each,
     name_of,
     time_of,
-    value_of,
 )
-from eitestd.inputs.formats.json_body import load_object
+from eitestd.inputs.formats.json_body import MOST_NESTING, load_object, may_be_too_deep
+from eitestd.inputs.local_time import LocalTime
 from eitestd.inputs.timestamps import SECONDS_BELOW
 from eitestd.times import EARLIEST_US, MILLISECOND, SECOND
 
@@ -45,31 +47,36 @@ class _Plain(msgspec.Struct, gc=False):
 _decode_plain = msgspec.json.Decoder(_Plain).decode
 
 
-def decode(records: Sequence[Record]) -> Decoded:
+def decode(records: Sequence[Record], local: LocalTime | None = None) -> Decoded:
+    """Read records in order. A time with no offset is `local`, or else UTC."""
     try:
         return Decoded(_read_plain(records), np.arange(len(records)), [])
     except (ValueError, TypeError, OverflowError, RecursionError, Unreadable):
-        return decode_each(records, read_message)
+        return decode_each(records, partial(read_message, local=local))
 
 
-def read_message(record: Record, rows: BatchBuilder) -> None:
+def read_message(record: Record, rows: Rows, local: LocalTime | None = None) -> None:
     message = load_object(body_of(record))
     site = DEFAULT_SITE if message.get("site") is None else name_of(message["site"], "site")
     stream, event = message.get("stream"), message.get("event")
     if (stream is None) == (event is None):
         raise Unreadable("malformed", 'a message needs either "stream" or "event"')
-    time_us = time_of(message.get("time"), record)
+    name = name_of(event, "event") if stream is None else name_of(stream, "stream")
+    time_us = time_of(message.get("time"), record, local, (site, name))
     if stream is None:
-        rows.add_event(site, name_of(event, "event"), time_us)
+        rows.add_event(site, name, time_us)
     elif "value" in message:
-        rows.add_reading(site, name_of(stream, "stream"), time_us, *value_of(message["value"]))
+        rows.add_reading(site, name, time_us, message["value"])
     else:
         raise Unreadable("bad_value", 'a reading needs "value"; null says that it has none')
 
 
 def _read_plain(records: Sequence[Record]) -> Batch:
     """What `read_message` gives, a column at a time. Raises unless every message is plain."""
-    messages = [_decode_plain(record.value) for record in records]  # type: ignore[arg-type]
+    bodies: list[bytes] = [record.value for record in records]  # type: ignore[misc]
+    messages = list(map(_decode_plain, bodies))
+    if max(map(len, bodies), default=0) > 2 * MOST_NESTING and any(map(may_be_too_deep, bodies)):
+        raise ValueError("a key that is not read may be nested too deeply")
     ids: dict[tuple[str, str | None, str | None], int] = {}
     source_ids = np.array([ids.setdefault((m.site, m.stream, m.event), len(ids)) for m in messages], np.int32)
     sources = []
@@ -98,5 +105,4 @@ def _times_us(times: list[datetime | int | float | None], records: Sequence[Reco
             return np.rint(numbers * SECOND).astype(np.int64)
         if first >= SECONDS_BELOW and last < _EXACT_BELOW_S * 1_000:
             return np.rint(numbers * MILLISECOND).astype(np.int64)
-    mixed = (time.isoformat() if isinstance(time, datetime) else time for time in times)
-    return np.fromiter(map(time_of, mixed, records), np.int64, len(times))
+    return np.fromiter(map(time_of, times, records), np.int64, len(times))

@@ -1,0 +1,94 @@
+"""What `eitestd peek` prints."""
+
+import numpy as np
+
+from eitestd.cli.starter import starter_monitors
+from eitestd.cli.terminal import print_table, printable
+from eitestd.inputs.formats.guess import advise_format
+from eitestd.inputs.hints import excerpt
+from eitestd.inputs.survey import Row, Series, Survey, TopicSurvey, rows_of
+from eitestd.times import DAY, HOUR, MILLISECOND, MINUTE, SECOND, format_duration, format_time
+from eitestd.words import counted, listed
+
+_MOST_ROWS = 6
+_MOST_SERIES = 200
+_TEXT_LENGTH = 40
+
+
+def print_report(survey: Survey, hints: list[str]) -> None:
+    for name, topic in sorted(survey.topics.items()):
+        _print_topic(name, topic)
+    found = survey.series()
+    if found:
+        _say(f"Sites: {listed(sorted({site for each in found for site in each.sites}))}")
+        print()
+        header = ("name", "kind", "last", "sites", "count", "every")
+        print_table(header, map(_table_row, found[:_MOST_SERIES]), text_columns=3)
+        if len(found) > _MOST_SERIES:
+            print(f"and {len(found) - _MOST_SERIES:,} more")
+        print()
+    for hint in hints:
+        _say(f"Note: {hint}")
+        print()
+    if block := starter_monitors(found):
+        print(f"# A start for the config. Keep the monitors whose event you care about.\n{block}")
+    elif found:
+        print("No monitor to suggest: the sample has no site with both an event and a numeric stream.")
+
+
+def _print_topic(name: str, topic: TopicSurvey) -> None:
+    counts = f"{counted(topic.messages, 'message')}, {topic.rejected.total():,} rejected"
+    _say(f"Topic {name} as {topic.input_.format}: {counts if topic.messages else 'no messages'}")
+    for record, batch in topic.examples:
+        key = f"key {excerpt(record.key)}: " if record.key else ""
+        _say(f"  {key}{excerpt(record.value) or '(no value)'}")
+        for (site, stream, is_event), row in rows_of(batch.take(slice(_MOST_ROWS))):
+            what = f"event {stream}" if is_event else f"stream {stream} = {_value(row)}"
+            _say(f"    -> {format_time(row.time_us)}  site {site}  {what}")
+        if len(batch) > _MOST_ROWS:
+            print(f"    and {len(batch) - _MOST_ROWS:,} more")
+    for reason, count in topic.rejected.most_common():
+        record, _, detail = topic.first_rejects[reason]
+        advice = advise_format(record, topic.input_)
+        _say(f"  {count:,} {reason}, such as partition {record.partition} offset {record.offset}: {detail}")
+        for line in filter(None, (excerpt(record.value), advice)):
+            _say(f"    {line}")
+    if remark := _remark_on_times(topic):
+        _say(f"  Note: {remark}")
+    print()
+
+
+def _remark_on_times(topic: TopicSurvey) -> str | None:
+    if not topic.delays_us:
+        return None
+    if not any(topic.delays_us):
+        return "every time is its record's timestamp; if the messages have their own, set paths.time"
+    low, delay_us, high = np.quantile(topic.delays_us, [0.1, 0.5, 0.9])
+    zone_us = round(delay_us / (15 * MINUTE)) * 15 * MINUTE
+    if HOUR <= abs(zone_us) <= 14 * HOUR and max(high - zone_us, zone_us - low) < 2 * MINUTE:
+        side = "behind" if zone_us > 0 else "ahead of"
+        return f"times are {format_duration(abs(zone_us))} {side} the records' timestamps; check timezone"
+    return None
+
+
+def _table_row(each: Series) -> list[str]:
+    last = format_time(each.last.time_us) if each.kind == "event" else _value(each.last)
+    return [each.name, each.kind, last, f"{len(each.sites):,}", f"{each.count:,}", _about(each.every_us)]
+
+
+def _value(row: Row) -> str:
+    if row.text is not None:
+        return row.text if len(row.text) <= _TEXT_LENGTH else f"{row.text[:_TEXT_LENGTH]}…"
+    return "(gap)" if np.isnan(row.value) else f"{row.value:.10g}"
+
+
+def _about(duration_us: int | None) -> str:
+    if duration_us is None:
+        return "-"
+    units = {"d": DAY, "h": HOUR, "m": MINUTE, "s": SECOND}
+    unit, size = next((item for item in units.items() if duration_us >= item[1]), ("ms", MILLISECOND))
+    return f"{duration_us / size:.3g}{unit}"
+
+
+def _say(line: str) -> None:
+    print(printable(line))
