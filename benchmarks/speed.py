@@ -20,13 +20,13 @@ LARGE = (1_051_200, 413, 120)
 TARGETS = {"ks": 50, "mmd": 2000}
 
 
-def seconds(function, *arguments):
-    """The median wall time of as many calls as fit in two seconds, and at least one."""
+def seconds(function, *arguments, clock=time.perf_counter):
+    """The median time of as many calls as fit in two seconds, and at least one."""
     times = []
     while sum(times) < 2:
-        started = time.perf_counter()
+        started = clock()
         function(*arguments)
-        times.append(time.perf_counter() - started)
+        times.append(clock() - started)
     return statistics.median(times)
 
 
@@ -48,12 +48,13 @@ def compare(size, test, peers):
 
 
 def growth(options):
+    """In CPU time: on a busy machine only the longer calls would be interrupted."""
     rng = np.random.default_rng(0)
     times = {}
     for n_events in 64, 640, 6400:
         window = rng.normal(size=(n_events, 62)), 100 * np.arange(n_events), options
         eitest_window(*window)
-        times[n_events] = seconds(eitest_window, *window)
+        times[n_events] = seconds(eitest_window, *window, clock=time.process_time)
     name = f"{options.test.upper()}, signal {options.signal}, K = 60"
     figure(f"{name}: a window of 64 events", 1000 * times[64], "ms")
     for n_events in 64, 640:

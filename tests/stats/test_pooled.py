@@ -3,11 +3,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eitestd.stats.pooled import sort_together
+from eitestd.stats.pooled import room_to_sort, sort_together
 
 
 def check_sorts(values):
-    ordered, places = sort_together(values.copy(), np.arange(len(values), dtype=np.uint32))
+    count = len(values)
+    room, places = room_to_sort(count + 3)
+    room[:count], places[:count] = values, np.arange(count)
+    ordered, places = sort_together(room, places, count)
     np.testing.assert_array_equal(places, np.argsort(values, kind="stable"))
     np.testing.assert_array_equal(ordered, values[places])
 

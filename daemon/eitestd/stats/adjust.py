@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from eitestd.stats.arrays import Floats
 from eitestd.stats.compiled import kernel
 from eitestd.stats.options import Adjust
-from eitestd.stats.pooled import sort_together
+from eitestd.stats.pooled import room_to_sort, sort_together
 
 
 @kernel
@@ -27,7 +27,7 @@ def combine(pairwise: Floats, simes: bool) -> float:
     >>> combine(pairwise, True), combine(pairwise, False)
     (0.045, 0.06)
     """
-    pvalues = np.empty(pairwise.size // 2, np.float64)
+    pvalues, labels = room_to_sort(pairwise.size // 2)
     count = 0
     for i in range(len(pairwise)):
         for j in range(i):
@@ -36,7 +36,7 @@ def combine(pairwise: Floats, simes: bool) -> float:
                 count += 1
     if count == 0:
         return np.nan
-    ordered, _ = sort_together(pvalues[:count], np.zeros(count, np.uint32))
+    ordered, _ = sort_together(pvalues, labels, count)
     smallest = 1.0
     for m in range(count if simes else 1):
         smallest = min(smallest, ordered[m] * count / (m + 1))

@@ -7,7 +7,7 @@ import numpy as np
 
 from eitestd.stats.arrays import Floats, Ints, Labels
 from eitestd.stats.compiled import kernel, summing_kernel
-from eitestd.stats.pooled import sort_together
+from eitestd.stats.pooled import room_to_sort, sort_together
 
 _NEAR_TIE = 0.7
 _CROSSING = 0.4
@@ -91,12 +91,12 @@ def _compare_peak(
     """
     peak, opponent = most_different_lags(pairwise, statistics, are_changes)
     sample, rival = _sample(values, lags, peak, len(episodes)), _sample(values, lags, opponent, len(episodes))
-    before = np.empty(len(episodes), np.float64)
+    before, labels = room_to_sort(len(episodes))
     count = 0
     for episode in range(len(episodes)):
         before[count] = episodes[episode, 0]
         count += math.isfinite(episodes[episode, 0])
-    before, _ = sort_together(before[:count], np.zeros(count, np.uint32))
+    before, _ = sort_together(before, labels, count)
     own, other = _excesses(sample, before), _excesses(rival, before)
     if max(other[0], other[1]) - max(own[0], own[1]) > 1 / math.sqrt(count):
         peak, sample, baseline, scale = opponent, rival, sample, 1.0

@@ -21,8 +21,7 @@ def pool(episodes: Floats) -> tuple[Floats, Labels, Ints]:
     ([1.0, 2.0, 3.0], [1, 0, 0], [2, 1])
     """
     n_lags = episodes.shape[1] - 1
-    values = np.empty(episodes.size, np.float64)
-    lags = np.empty(episodes.size, np.uint32)
+    values, lags = room_to_sort(episodes.size)
     sizes = np.zeros(n_lags, np.int64)
     count = 0
     for episode in range(len(episodes)):
@@ -33,20 +32,31 @@ def pool(episodes: Floats) -> tuple[Floats, Labels, Ints]:
                 lags[count] = lag
                 sizes[lag] += 1
                 count += 1
-    values, lags = sort_together(values[:count], lags[:count])
+    values, lags = sort_together(values, lags, count)
     return values, lags, sizes
 
 
 @kernel
-def sort_together(values: Floats, labels: Labels) -> tuple[Floats, Labels]:
-    """Sort values with their labels, using both arrays as scratch space.
+def room_to_sort(capacity: int) -> tuple[Floats, Labels]:
+    """Empty arrays for `sort_together`, of twice the capacity.
+
+    They are one block, which malloc keeps for the next call. Several it would hand back to the system, and
+    faulting their pages in again takes as long as the sort.
+    """
+    block = np.empty(3 * capacity, np.float64)
+    return block[: 2 * capacity], block[2 * capacity :].view(np.uint32)
+
+
+@kernel
+def sort_together(values: Floats, labels: Labels, count: int) -> tuple[Floats, Labels]:
+    """Sort the first `count` values with their labels, in arrays from `room_to_sort`.
 
     A radix sort, so linear in the window. The leading three digits nearly always leave so little to do that
     insertion finishes the job; where they do not, all six are used.
     """
-    keys = values.view(np.int64)
-    spare_keys = np.empty(len(keys), np.int64)
-    spare_labels = np.empty(len(keys), np.uint32)
+    bits = values.view(np.int64)
+    keys, spare_keys = bits[:count], bits[count : 2 * count]
+    labels, spare_labels = labels[:count], labels[count : 2 * count]
     for i in range(len(keys)):
         # Sign and magnitude to two's complement: integers in the order of the doubles, with -0 equal to 0.
         keys[i] = -(keys[i] ^ _SIGN) if keys[i] < 0 else keys[i]

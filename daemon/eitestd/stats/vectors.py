@@ -6,7 +6,7 @@ import numpy as np
 
 from eitestd.stats.arrays import Floats
 from eitestd.stats.compiled import kernel
-from eitestd.stats.pooled import sort_together
+from eitestd.stats.pooled import room_to_sort, sort_together
 
 
 @kernel
@@ -22,10 +22,10 @@ def ranks_of(components: Floats) -> Floats:
     count = components.shape[1]
     ranks = np.empty(components.shape, np.float64)
     for component in range(len(components)):
-        values, places = np.empty(count, np.float64), np.empty(count, np.uint32)
+        values, places = room_to_sort(count)
         for i in range(count):
             values[i], places[i] = components[component, i], i
-        values, places = sort_together(values, places)
+        values, places = sort_together(values, places, count)
         start = 0
         for end in range(1, count + 1):
             if end == count or values[end] != values[start]:
