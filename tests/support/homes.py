@@ -1,11 +1,13 @@
 """Seeded homes as native messages, and what the paper's test says of them."""
 
+import asyncio
 import json
 from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from aiokafka import AIOKafkaProducer
 
 from eitestd import eitest
 from eitestd.config.monitors import Monitor
@@ -111,6 +113,25 @@ def send(broker, topic, homes, messages_of=Home.messages, *steps):
     """Write each home's messages, keyed by its site."""
     for home in homes:
         broker.produce(topic, messages_of(home, *steps), key=home.site.encode())
+
+
+def send_apart(broker, readings, events, homes, steps, *, keyed=True):
+    """Write readings and events to a topic each, in order of time, as a running fleet does."""
+
+    async def write():
+        async with AIOKafkaProducer(bootstrap_servers=broker.bootstrap, linger_ms=20) as producer:
+            for step in range(len(homes[0].events))[steps]:
+                for home in homes:
+                    key, one = home.site.encode() if keyed else None, slice(step, step + 1)
+                    for topic, messages in (
+                        (events, home.event_messages(one)),
+                        (readings, home.readings(one)),
+                    ):
+                        for message in messages:
+                            await producer.send(topic, message, key)
+                await asyncio.sleep(0)
+
+    asyncio.run(write())
 
 
 def logged(daemon, event):

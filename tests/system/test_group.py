@@ -11,6 +11,7 @@ from tests.support.homes import (
     rejected,
     replayed_transitions,
     send,
+    send_apart,
     wait_for_p_values,
 )
 
@@ -43,8 +44,7 @@ def test_three_instances_on_six_partitions_outlive_a_kill_an_addition_and_a_free
     config = config_for(kafka, readings, events, kafka=GROUP, state=STATE)
 
     def send_steps(start, stop):
-        send(kafka, events, homes, Home.event_messages, slice(start, stop))
-        send(kafka, readings, homes, Home.readings, slice(start, stop))
+        send_apart(kafka, readings, events, homes, slice(start, stop))
 
     send_steps(0, 600)
     killed, frozen, steady = (daemon(config) for _ in range(3))
@@ -105,8 +105,7 @@ def test_repartition_makes_unkeyed_and_unequal_inputs_work_across_a_kill(kafka, 
     config = config_for(kafka, readings, events, kafka=group, state=STATE)
 
     def send_steps(start, stop):
-        for topic, messages_of in ((events, Home.event_messages), (readings, Home.readings)):
-            kafka.produce(topic, [m for home in homes for m in messages_of(home, slice(start, stop))])
+        send_apart(kafka, readings, events, homes, slice(start, stop), keyed=False)
 
     send_steps(0, 900)
     killed, survivor = daemon(config), daemon(config)

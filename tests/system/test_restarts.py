@@ -16,6 +16,7 @@ from tests.support.homes import (
     rejected,
     replayed_transitions,
     send,
+    send_apart,
     wait_for_p_values,
 )
 from tests.support.kafka import NativeBroker
@@ -47,16 +48,13 @@ def test_twenty_kills_change_neither_p_values_nor_transitions(kafka, daemon):
     eitestd, chance = daemon(config), random.Random(6)
 
     for start in range(0, 4_000, 200):
-        # Events go first: a running daemon would rightly take them for late after their readings.
-        send(kafka, events, homes, Home.event_messages, slice(start, start + 200))
-        send(kafka, readings, homes, Home.readings, slice(start, start + 200))
+        send_apart(kafka, readings, events, homes, slice(start, start + 200))
         time.sleep(chance.uniform(0, 1.3))
         if start == 2_000:
             wait_for_checkpoint(eitestd)
         eitestd.kill()
         eitestd.start()
-    send(kafka, events, homes, Home.event_messages, slice(4_000, None))
-    send(kafka, readings, homes, Home.readings, slice(4_000, None))
+    send_apart(kafka, readings, events, homes, slice(4_000, None))
 
     wait_for_p_values(homes, eitestd)
     expected = replayed_transitions(homes, config)

@@ -39,13 +39,15 @@ def test_a_backlog_in_every_codec_with_an_idle_partition_drops_nothing(kafka, da
 
 
 def test_bad_messages_are_counted_and_logged_sparingly_and_the_stream_goes_on(kafka, daemon):
-    topic, home = kafka.create_topic(), Home.simulate("home")
+    topic, letters, home = kafka.create_topic(), kafka.create_topic(), Home.simulate("home")
     far_ahead = json.dumps({"site": "home", "stream": "meter", "time": "2999-01-01T00:00:00Z", "value": 1})
     bad = [None, b"", b"null", b" " * 300 + b"{}", far_ahead.encode(), *[b"{oops"] * 500]
     first = home.messages(slice(700))
     kafka.produce(topic, first + bad + home.messages(slice(700, None)), key=b"home")
 
-    eitestd = daemon(config_for(kafka, topic, limits={"message_bytes": 200}))
+    eitestd = daemon(
+        config_for(kafka, topic, limits={"message_bytes": 200}, kafka={"dead_letter_topic": letters})
+    )
     wait_for_p_values([home], eitestd)
 
     assert rejected(eitestd) == {"null": 2, "empty": 1, "too_large": 1, "future": 1, "malformed": 500}
@@ -53,6 +55,8 @@ def test_bad_messages_are_counted_and_logged_sparingly_and_the_stream_goes_on(ka
     assert len(lines) < 10
     (empty,) = [line for line in lines if line["reason"] == "empty"]
     assert (empty["topic"], empty["partition"], empty["offset"]) == (topic, 0, len(first) + 1)
+    eitestd.wait_for(lambda: eitestd.metrics().value("eitest_dead_letters_total", result="sent") == len(bad))
+    assert kafka.end_offsets(letters) == {0: len(bad)}
 
 
 def test_it_waits_for_topics_without_creating_them_and_reads_each_as_it_appears(kafka, daemon):
@@ -80,6 +84,17 @@ def test_start_from_passes_over_older_records(kafka, daemon):
 
     wait_for_p_values([new], latest)
     an_hour_back.wait_for(lambda: len(an_hour_back.metrics().samples("eitest_window_events")) == 4)
+
+
+def test_it_says_so_when_no_monitor_matches(kafka, daemon):
+    topic = kafka.create_topic()
+    kafka.produce(topic, Home.simulate("home", 100).messages())
+    eitestd = daemon(config_for(kafka, topic, monitor={"streams": ["metre"]}))
+
+    (line,) = eitestd.wait_for(lambda: logged(eitestd, "nothing to test"))
+
+    assert 'matches no stream; streams read include "meter"' in line["detail"]
+    assert eitestd.metrics().value("eitest_problem", kind="no_match") == 1
 
 
 def test_a_stream_that_falls_silent_goes_stale_and_loses_its_p_value(kafka, daemon):

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 from eitestd.config.addresses import split_address
 from eitestd.config.base import Duration, Section, default_duration
 from eitestd.config.security import Sasl, TlsSwitch
+from eitestd.config.topic_name import TopicName
 from eitestd.times import MINUTE, SECOND, parse_duration
 
 DEFAULT_PORT = 9092
@@ -60,6 +61,8 @@ class Kafka(Section):
     """Encrypts connections to the brokers: `true`, or a block for a private authority or mutual TLS."""
     sasl: Sasl | None = None
     """The user to log in as."""
+    dead_letter_topic: TopicName | None = None
+    """Rejected messages are copied to this topic, with the reason in their headers."""
     mode: Literal["alone", "group"] = "alone"
     """`alone` reads every partition. `group` shares the sites with the other instances of `group_id`."""
     repartition: bool = False

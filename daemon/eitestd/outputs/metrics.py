@@ -30,6 +30,7 @@ class StatusCollector(Collector):
         status = self._status
         yield counter("records", "Kafka records read.", ["topic"], status.records)
         yield counter("rejected", "Everything dropped, by cause.", ["reason"], status.rejected)
+        yield counter("dead_letters", "Rejected messages to be copied.", ["result"], status.dead_letters)
         yield counter("unmatched", "Readings and events that no monitor wants.", [], {(): status.unmatched})
         yield counter("transitions", "Changes of a pair's state.", ["monitor", "to"], status.transitions)
         yield gauge("consumer_lag_records", "Records not read yet.", ["topic", "partition"], status.lag)

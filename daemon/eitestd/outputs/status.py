@@ -17,6 +17,7 @@ PROBLEM_KINDS = (
     "partitioning",
     "no_match",
     "delivery",
+    "dead_letters",
 )
 RECENT_REJECTS = 50
 TEST_DURATION_BUCKETS_S = (0.0005, 0.002, 0.01, 0.05, 0.25, 1.0, 5.0)
@@ -65,6 +66,8 @@ class Status:
     missing_topics: Sequence[str] = ()
     rejected: Counter[str] = field(default_factory=Counter)
     """By reason."""
+    dead_letters: dict[str, int] = field(default_factory=dict)
+    """How many were `sent` and `dropped`. Empty without a dead-letter topic."""
     recent_rejects: deque[RejectExample] = field(default_factory=lambda: deque(maxlen=RECENT_REJECTS))
     transitions: Counter[tuple[str, State]] = field(default_factory=Counter)
     """By monitor and the state entered."""

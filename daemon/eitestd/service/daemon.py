@@ -19,7 +19,8 @@ from eitestd.service.tasks import race
 
 Feed = Callable[[Pipeline], Awaitable[None]]
 
-LAST_CHECKPOINT_S = 18.0
+LAST_DEAD_LETTERS_S = 2.0
+LAST_CHECKPOINT_S = 15.0
 
 # Each fetched record is an object that lives for one batch. At Python's default of 700, looking for
 # cycles among them takes a large share of the time.
@@ -62,4 +63,5 @@ async def _serve(pipeline: Pipeline, feed: Feed, reloader: Reloader, requests: R
         pipeline.delivery.local_url = status.url
         log.info("started", version=version("eitestd"), url=status.url)
         await race(feed_and_stay(), reloader.follow(requests.reload), requests.stop.wait())
+    await pipeline.messages.drain(LAST_DEAD_LETTERS_S)
     await pipeline.shards.close(set(pipeline.shards.open), LAST_CHECKPOINT_S)

@@ -20,5 +20,5 @@ class InternalTopics(NamedTuple):
 
 def written_topics(config: Config) -> set[str]:
     """Every topic that the daemon may write. No pattern takes these in, or it would read its own output."""
-    alerts = {receiver.topic for receiver in config.alerts.receivers if receiver.topic}
-    return {*InternalTopics.of(config), f"{config.kafka.group_id}-state", *alerts}
+    named = [config.kafka.dead_letter_topic, *(receiver.topic for receiver in config.alerts.receivers)]
+    return {*InternalTopics.of(config), f"{config.kafka.group_id}-state", *filter(None, named)}

@@ -35,6 +35,8 @@ async def read_kafka(pipeline: Pipeline) -> None:
     group = Group(pipeline) if config.kafka.mode == "group" else None
     if group is None and config.state.path is None:
         log.warning("state.path is not set, so a restart begins with empty windows")
+    if group is not None and config.state.path is not None:
+        log.warning("state.path is not used in a group", checkpoints=group.topics.checkpoints)
     reading = stay_connected(pipeline, READING, partial(_read_until_change, pipeline, group))
     await race(reading, *([group.run()] if group else []))
 

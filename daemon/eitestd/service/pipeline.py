@@ -12,6 +12,7 @@ from eitestd.inputs.kafka.client import client_options
 from eitestd.outputs.alerts.delivery import Delivery
 from eitestd.outputs.status import Status
 from eitestd.results import PairDetail, PairKey, State, Transition
+from eitestd.service.messages import Messages
 from eitestd.service.notices import Notices
 from eitestd.service.rejects import Rejects
 from eitestd.service.reports import Reports
@@ -33,6 +34,7 @@ class Pipeline:
         """Whether the daemon ran before any input topic existed, so that `start_from` has nothing to skip."""
         self.notices = Notices(self.status)
         self.rejects = Rejects(self.status)
+        self.messages = Messages(config, self.status, self.notices, self.rejects)
         self.worker = Worker()
         self.delivery = Delivery(config, partial(client_options, config.kafka))
         self.reports = Reports(self.status, self.rejects, on_transition)
@@ -63,6 +65,7 @@ class Pipeline:
 
     async def reconfigure(self, config: Config) -> None:
         self.config = config
+        self.messages.reconfigure(config)
         self.delivery.reconfigure(config, partial(client_options, config.kafka))
         self._count_from_zero()
         await self.shards.reconfigure()
@@ -71,7 +74,7 @@ class Pipeline:
     async def run(self) -> None:
         beats = self._keep_reporting(), self._keep_retesting(), self.shards.keep_saving()
         try:
-            await race(*beats, self.delivery.run(), self.worker.watch())
+            await race(*beats, self.messages.run(), self.delivery.run(), self.worker.watch())
         finally:
             self.worker.close()
             self._pool.close()

@@ -1,36 +1,27 @@
 """What stays the same during one stretch of reading: the config, the topics and the shards."""
 
-import asyncio
-import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from aiokafka import TopicPartition
 
 from eitestd.inputs.formats.base import Decoded, Record
-from eitestd.inputs.formats.decoding import InputDecoder
 from eitestd.inputs.kafka.consumer import partition_name
 from eitestd.inputs.kafka.probe import Offsets, Probe
 from eitestd.inputs.kafka.pump import Gap, Pump, Sink
 from eitestd.inputs.kafka.topics import Topics
-from eitestd.kafka_lifetime import describe
 from eitestd.service.clock import now_us
-from eitestd.service.connection import RETRY_S
 from eitestd.service.logs import log
 from eitestd.service.pipeline import Pipeline
 from eitestd.service.shard import Shard
 
-DECODING = "decode"
-ATTEMPTS_A_LOG_LINE = 30
 
-
-@dataclass
+@dataclass(frozen=True)
 class Session:
     pipeline: Pipeline
     probe: Probe
     topics: Topics
     shards: Mapping[int, Shard]
-    _decoders: dict[str, InputDecoder] = field(default_factory=dict)
 
     async def starts(self, partitions: Sequence[TopicPartition], saved: Mapping[str, int]) -> Offsets:
         """Where each partition is read from, given the offsets that were saved by name."""
@@ -44,29 +35,10 @@ class Session:
         return Pump(self.pipeline.config.kafka, self.probe, partitions, sink, self._report_gap)
 
     async def decode(self, topic: str, records: Sequence[Record]) -> Decoded:
-        if topic not in self._decoders:
-            self._decoders[topic] = InputDecoder(self.topics.input_of(topic), self.pipeline.config.limits)
-        await self._prepare(self._decoders[topic], records)
-        return self._decoders[topic].decode(records, now_us())
+        return await self.pipeline.messages.decode(self.topics.input_of(topic), topic, records)
 
     def count(self, topic: str, records: Sequence[Record], decoded: Decoded) -> None:
-        """Call it once the rows are handed on, so that records which are fetched again count once."""
-        self.pipeline.status.records[topic] += len(records)
-        self.pipeline.rejects.add_messages(decoded.rejects)
-
-    async def _prepare(self, decoder: InputDecoder, records: Sequence[Record]) -> None:
-        """Records whose schema cannot be had just now are waited for, not rejected."""
-        try:
-            for attempt in itertools.count():
-                try:
-                    return await decoder.prepare(records)
-                except OSError as error:
-                    self.pipeline.notices.waiting(DECODING, "the schema registry")
-                    if attempt % ATTEMPTS_A_LOG_LINE == 0:
-                        log.warning("waiting for the schema registry", error=describe(error))
-                    await asyncio.sleep(RETRY_S)
-        finally:
-            self.pipeline.notices.waiting(DECODING, None)
+        self.pipeline.messages.count(self.topics.input_of(topic), records, decoded)
 
     def _report_gap(self, gap: Gap) -> None:
         place = {"topic": gap.partition.topic, "partition": gap.partition.partition, "offset": gap.offset}

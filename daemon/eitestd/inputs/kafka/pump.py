@@ -95,7 +95,9 @@ class Pump:
         for partition in wanted:
             position = await consumer.position(partition)
             if position != self.positions[partition]:
+                start_s = time.monotonic()
                 await self._sink.take(partition, fetched.get(partition, ()), position)
+                self._watch_at_s += time.monotonic() - start_s  # a slow sink is no stall
                 self.positions[partition] = position
 
     async def _watch_for_stall(self, wanted: list[TopicPartition]) -> None:
