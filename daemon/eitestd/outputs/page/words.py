@@ -14,7 +14,7 @@ def probability(value: float | None) -> str:
         return "-"
     if value < SMALLEST_P_VALUE:
         return f"< {SMALLEST_P_VALUE}"
-    return f"{value:.2g}" if value >= 0.001 else f"{value:.1e}".replace("e-0", "e-")
+    return f"{value:.2g}"
 
 
 def instant(time_us: int) -> Markup:
