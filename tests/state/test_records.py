@@ -1,9 +1,12 @@
 import random
+import tempfile
+import tracemalloc
 
 import pytest
 
 from eitestd.errors import RunError
 from eitestd.state import format as stored_format
+from eitestd.state import spool
 from eitestd.state.records import CHUNK_BYTES, Reading
 from tests.state.history import applied, random_changes
 
@@ -71,3 +74,22 @@ def test_a_newer_format_is_refused(monkeypatch):
         log = list(read([])[2].records({}))
     with pytest.raises(RunError, match="somewhere: the checkpoint has format 2"):
         read(log)
+
+
+@pytest.mark.parametrize("has_room", [True, False])
+def test_a_large_checkpoint_is_read_through_a_temporary_file_if_there_is_room(
+    monkeypatch, tmp_path, has_room
+):
+    monkeypatch.setattr(spool, "IN_MEMORY_BYTES", 1_000_000)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path if has_room else tmp_path / "missing"))
+    expected = {str(n): random.Random(n).randbytes(100_000) for n in range(200)}
+    records, reading = read([])[2].records(expected), Reading("somewhere")
+    tracemalloc.start()
+    try:
+        for record in records:
+            reading.add(*record)
+        peak_bytes = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert dict(reading.finish()[0]) == expected
+    assert (peak_bytes < 3_000_000) is has_room

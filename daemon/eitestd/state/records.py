@@ -9,6 +9,7 @@ from itertools import count, takewhile
 
 from eitestd.state.errors import Damaged
 from eitestd.state.format import Changes, Head, checksum, pack, unpack
+from eitestd.state.spool import Spool, Ticket
 
 Record = tuple[bytes, bytes | None]
 
@@ -50,9 +51,10 @@ class Reading:
 
     def __init__(self, place: str) -> None:
         self._place = place
-        self._whole: dict[bytes, bytes] = {}
+        self._spool = Spool()
+        self._whole: dict[bytes, Ticket] = {}
         self._head = Head(0, 0)
-        self._since: dict[bytes, bytes | None] = {}
+        self._since: dict[bytes, Ticket | None] = {}
         """The records after that checkpoint."""
         self._checksums: dict[bytes, int] = {}
         self._digest = 0
@@ -68,15 +70,17 @@ class Reading:
             self.is_damaged = not self._accept(value)
         elif key is not None and key.startswith(_ENTRY):
             self._digest ^= _note(self._checksums, key, value)
-            self._since[key] = value
+            self._since[key] = None if value is None else self._spool.put(value)
             self.is_damaged = True
 
     def finish(self) -> tuple[Mapping[str, bytes], Ledger]:
         """The last whole checkpoint, and a ledger whose first records undo whatever came after it."""
-        repairs = {key: self._whole.get(key) for key in self._since}
+        repairs = {
+            key: self._spool.get(self._whole[key]) if key in self._whole else None for key in self._since
+        }
         for key, value in repairs.items():
             _note(self._checksums, key, value)
-        return _Entries(self._whole), Ledger(self._checksums, self._head, repairs)
+        return _Entries(self._whole, self._spool), Ledger(self._checksums, self._head, repairs)
 
     def _accept(self, data: bytes | None) -> bool:
         try:
@@ -86,11 +90,11 @@ class Reading:
         # An old head that outlives compaction may disagree too, which is why only the last one counts.
         if head.digest != self._digest:
             return False
-        for key, value in self._since.items():
-            if value is None:
+        for key, ticket in self._since.items():
+            if ticket is None:
                 self._whole.pop(key, None)
             else:
-                self._whole[key] = value
+                self._whole[key] = ticket
         self._head, self._since = head, {}
         return True
 
@@ -98,12 +102,13 @@ class Reading:
 class _Entries(Mapping[str, bytes]):
     """Values stay packed until they are asked for."""
 
-    def __init__(self, records: dict[bytes, bytes]) -> None:
+    def __init__(self, records: dict[bytes, Ticket], spool: Spool) -> None:
         self._records = records
+        self._spool = spool
 
     def __getitem__(self, key: str) -> bytes:
         keys = takewhile(self._records.__contains__, (_record_key(key, number) for number in count()))
-        chunks = [self._records[each] for each in keys]
+        chunks = [self._spool.get(self._records[each]) for each in keys]
         if not chunks:
             raise KeyError(key)
         return unpack(b"".join(chunks))
