@@ -6,10 +6,13 @@ import json
 import pytest
 import trustme
 import yaml
+from aiokafka import AIOKafkaClient
 from aiokafka.errors import KafkaError
+from aiokafka.protocol.admin import CreateAclsRequest
 from cryptography.hazmat.primitives import serialization
 
 from eitestd.config.kafka import Kafka
+from eitestd.errors import RunError
 from eitestd.inputs.kafka.client import client_options
 from eitestd.inputs.kafka.probe import open_probe
 from eitestd.state.kafka import KafkaStore
@@ -22,6 +25,18 @@ from tests.support.kafka import NativeBroker
 PASSWORD = "s3cret-of-the-broker"
 SCRAM = ("SCRAM-SHA-256", "SCRAM-SHA-512")
 LISTENERS = {"TLS": "SSL", "MUTUAL": "SSL", "LOGIN": "SASL_SSL", "BARE": "SASL_PLAINTEXT"}
+
+# The numbers of Kafka's protocol, and no more rights than docs/security.md asks for.
+TOPIC, GROUP, TRANSACTIONAL_ID = 2, 3, 5
+READ, WRITE, CREATE, DESCRIBE_CONFIGS = 3, 4, 5, 10
+PREFIXED, ALLOW = 4, 3
+RIGHTS = [
+    (TOPIC, "readings", [READ, WRITE]),
+    (TOPIC, "transitions", [WRITE]),
+    (GROUP, "fleet", [READ]),
+    (TOPIC, "fleet-", [CREATE, READ, WRITE, DESCRIBE_CONFIGS]),
+    (TRANSACTIONAL_ID, "fleet-", [WRITE]),
+]
 
 
 @pytest.fixture(scope="module")
@@ -52,6 +67,9 @@ def broker(tmp_path_factory, pems):
         "ssl.truststore.location": pems / "ca",
         "listener.name.mutual.ssl.client.auth": "required",
         "listener.name.misnamed.ssl.keystore.location": pems / "misnamed",
+        "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+        "super.users": "User:ANONYMOUS",
+        "ssl.principal.mapping.rules": "RULE:^.*$/ANONYMOUS/",
         "sasl.enabled.mechanisms": ",".join(("PLAIN", *SCRAM)),
     }
     for listener in ("login", "bare"):
@@ -65,7 +83,19 @@ def broker(tmp_path_factory, pems):
         "format_arguments": users,
     }
     with NativeBroker(tmp_path_factory.mktemp("secure"), **options) as started:
+        asyncio.run(grant_rights(started))
         yield started
+
+
+async def grant_rights(broker):
+    client = AIOKafkaClient(bootstrap_servers=broker.bootstrap)
+    await client.bootstrap()
+    for resource, prefix, operations in RIGHTS:
+        for operation in operations:
+            request = CreateAclsRequest(resource, prefix, PREFIXED, "User:me", "*", operation, ALLOW)
+            response = await client.send(client.get_random_node(), request)
+            assert response.creation_responses[0][0] == 0
+    await client.close()
 
 
 @pytest.fixture
@@ -95,7 +125,7 @@ def section(broker, pems):
     ids=lambda way: "-".join(map(str, way.values())),
 )
 def test_admin_producer_and_consumer_get_in(section, way):
-    options, topic = client_options(Kafka(**section(**way))), unique_name("state")
+    options, topic = client_options(Kafka(**section(**way))), unique_name("fleet-state")
 
     async def there_and_back():
         await ensure_topic(options, topic, 1)
@@ -137,19 +167,32 @@ def test_a_wrong_certificate_or_password_is_an_error_that_shows_no_secret(sectio
     assert "s3cret" not in f"{raised.value!r} {caplog.text}"
 
 
+def test_missing_rights_are_named(broker, section):
+    options = client_options(Kafka(**section("LOGIN", "PLAIN")))
+    with pytest.raises(RunError, match=r"does not let eitestd create it .*; create it with 3 partitions"):
+        asyncio.run(ensure_topic(options, "other-state", 3))
+    with pytest.raises(KafkaError, match="may not use the transactional id other-state-0"):
+        asyncio.run(KafkaStore(options, "other-state", 0).load())
+
+
 def test_every_command_logs_in_and_the_password_shows_nowhere(broker, section, daemon, tmp_path):
-    home, readings, transitions = Home.simulate("home"), broker.create_topic(2), broker.create_topic()
+    home = Home.simulate("home")
+    readings, transitions = broker.create_topic(2, name="readings"), broker.create_topic(name="transitions")
     (tmp_path / "password").write_text("wrong-s3cret\n")
     (tmp_path / "home.jsonl").write_bytes(b"\n".join(home.messages()))
 
     def config(password, **kafka):
-        kafka |= section("LOGIN", "SCRAM-SHA-512", password)
+        kafka |= section("LOGIN", "SCRAM-SHA-512", password) | {"group_id": "fleet"}
         return config_for(broker, readings, kafka=kafka, alerts={"receivers": [{"topic": transitions}]})
 
     path = tmp_path / "publish.yaml"
     path.write_text(yaml.safe_dump(config("${KAFKA_PASSWORD}")))
     shown = []
-    for command in (["check-config", path], ["publish", "--config", path, tmp_path / "home.jsonl"]):
+    for command in (
+        ["check-config", path],
+        ["publish", "--config", path, tmp_path / "home.jsonl"],
+        ["peek", "--config", path],
+    ):
         done = run_eitestd(*command, env={"KAFKA_PASSWORD": PASSWORD})
         assert done.returncode == 0, done.stderr
         shown += [done.stdout, done.stderr]
@@ -166,4 +209,5 @@ def test_every_command_logs_in_and_the_password_shows_nowhere(broker, section, d
     eitestd.wait_for(lambda: eitestd.metrics().value("eitest_alerts_sent_total"))
     shown += [eitestd.get(page).text for page in ("/", "/inputs", "/metrics", "/api/v1/pairs")]
     assert eitestd.stop() == 0
+    assert logged(eitestd, "no last checkpoint") == []
     assert "s3cret" not in json.dumps([*shown, eitestd.output])
