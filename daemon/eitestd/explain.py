@@ -147,6 +147,8 @@ def _event(monitor: Monitor) -> str:
 
 
 def _printable(name: str) -> str:
+    if name.isprintable():
+        return name
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in name)
 
 

@@ -106,6 +106,22 @@ def test_a_shard_that_moves_is_neither_resolved_nor_paged_again(running, manager
     wait_for(lambda: rung(phone) == [(LOST, "firing"), (LOST, "resolved")])
 
 
+def test_an_old_checkpoint_does_not_raise_what_has_been_resolved_since(running, manager, phone):
+    receiver = {"alertmanager": manager.url}
+    with Instance(receiver) as before:
+        before.go("coupled", "lost")
+        saved = wait_for(
+            lambda: before.metric("alerts_queued") == 0 and dict(before.call(before.alerts.snapshot))
+        )
+        wait_for(lambda: rung(phone))
+        before.go("lost", "uncoupled", first_day=1)
+        wait_for(lambda: len(rung(phone)) == 2)
+    after = running(Instance(receiver, saved=saved))
+    with pytest.raises(TimeoutError):
+        wait_for(manager.alerts, timeout_s=0.5)
+    assert after.call(after.alerts.firing)
+
+
 def test_the_topic_keeps_each_pairs_transitions_in_order(running, kafka):
     topic = kafka.create_topic(3)
     instance = running(Instance({"topic": topic}, kafka={"bootstrap_servers": kafka.bootstrap}))

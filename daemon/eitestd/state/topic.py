@@ -15,6 +15,7 @@ from aiokafka.errors import (
 )
 
 from eitestd.errors import RunError
+from eitestd.kafka_causes import naming_the_cause
 from eitestd.state.kafka import BATCH_BYTES, STEP_TIMEOUT_S
 
 # Compaction never touches the segment that is being written, and a new owner has to read all of it.
@@ -35,7 +36,8 @@ async def ensure_topic(
     admin = AIOKafkaAdminClient(**options)
     try:
         async with asyncio.timeout(STEP_TIMEOUT_S):
-            await admin.start()
+            with naming_the_cause():
+                await admin.start()
             if topic not in await admin.list_topics():
                 await _create(admin, topic, partitions, config)
             while topic not in await admin.list_topics():  # noqa: ASYNC110

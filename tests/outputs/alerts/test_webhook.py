@@ -96,7 +96,11 @@ def test_receivers_that_hang_or_are_gone_delay_no_other(running):
     instance = running(Instance(*receivers, kafka={"bootstrap_servers": f"127.0.0.1:{free_port()}"}))
     instance.go("warming", "coupled", "lost")
     wait_for(lambda: len(live.messages) == 2)
-    for cause in ("slow and are queued: no answer within 100ms", "Connection refused", "Unable to bootstrap"):
+    for cause in (
+        "slow and are queued: no answer within 100ms",
+        "Connection refused",
+        "topic and are queued",
+    ):
         wait_for(lambda cause=cause: cause in instance.problem(), cause)
 
 

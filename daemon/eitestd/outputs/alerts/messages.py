@@ -7,8 +7,8 @@ import msgspec
 from eitestd.config.monitors import Monitor
 from eitestd.explain import explain, headline
 from eitestd.outputs.links import pair_link
-from eitestd.outputs.pair_json import pair_json
 from eitestd.results import State, Transition
+from eitestd.times import format_time
 
 APPEARED = "EitestCouplingAppeared"
 LOST = "EitestCouplingLost"
@@ -19,8 +19,6 @@ SEVERITIES = {APPEARED: "info", LOST: "warning", STALE: "warning"}
 
 APPEARED_FOR_S = 3_600.0
 """Being coupled is no fault, so this alert ends by itself."""
-
-_FIGURES = ("p_value", "q_value", "events")
 
 Message = dict[str, Any]
 
@@ -41,17 +39,18 @@ class Alert(msgspec.Struct, frozen=True):
 
 def transition_message(transition: Transition, monitor: Monitor, base_url: str) -> Message:
     pair = transition.pair
-    fields = pair_json(pair)
     return {
         "id": transition.id,
-        "time": fields["since"],
+        "time": format_time(transition.time_us),
         **pair.key._asdict(),
         "from": str(transition.before),
         "to": str(transition.after),
         "summary": headline(pair, monitor),
         "description": explain(pair, monitor),
         "url": pair_link(pair.key, base_url) if base_url else None,
-        **{name: fields[name] for name in _FIGURES},
+        "p_value": pair.p_value,
+        "q_value": pair.q_value,
+        "events": pair.events,
     }
 
 

@@ -56,7 +56,7 @@ class ShardAlerts:
         if "topic" in self._wanted:
             for transition in transitions:
                 if message := self._message(transition):
-                    self._put("topic", transition.id, message | {"catching_up": not is_present})
+                    self._put("topic", message["id"], message | {"catching_up": not is_present})
         if is_present:
             self.has_been_present = True
             self._tell_news(results, {transition.pair.key: transition for transition in transitions})
@@ -126,7 +126,7 @@ class ShardAlerts:
         if fired is not None:
             self._put("alertmanager", _slot(fired), fired)
         if name or resolved:
-            self._put("webhook", transition.id, message | {"alert": name, "resolves": resolved})
+            self._put("webhook", message["id"], message | {"alert": name, "resolves": resolved})
         self._remember(transition.pair.key, told.after(state, fired))
 
     def _resolve(self, alerts: Iterable[Alert], now_s: float) -> list[str]:
