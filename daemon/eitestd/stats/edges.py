@@ -13,7 +13,7 @@ _FORMS = 'write [["a", "b"], ["b", "c"]] or a-b, b-c'
 def edges_of(graph: Any) -> list[tuple[str, str]]:
     """The edges of a graph, or a ValueError.
 
-    It may be pairs of nodes (what follows a pair, such as a weight, is ignored), objects with a `source`
+    It may be pairs of nodes (a third item, such as a weight, is ignored), objects with a `source`
     and a `target`, either of those under `edges` or `links`, a NetworkX graph, JSON, or plain text.
 
     >>> edges_of('[["hub", 7], {"source": "hub", "target": "lamp"}]')
@@ -51,8 +51,9 @@ def _ends(edge: Any) -> tuple[str, str]:
         if isinstance(edge, Mapping):
             return str(edge["source"]), str(edge["target"])
         if not isinstance(edge, str):
-            first, second, *_ = edge
-            return str(first), str(second)
+            first, second, *rest = edge
+            if len(rest) <= 1:  # a longer row is likely an adjacency matrix's
+                return str(first), str(second)
     except (KeyError, TypeError, ValueError, RecursionError):
         pass
     raise ValueError(f"an edge must be two nodes; {_FORMS}")

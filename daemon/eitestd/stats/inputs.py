@@ -65,7 +65,7 @@ def as_objects(series: Any) -> list[Any]:
     """One object a step, and None for what is missing."""
     items = series.to_list() if hasattr(series, "to_list") else series
     if hasattr(series, "columns"):  # iterating over a data frame gives its columns
-        items = map(tuple, np.asarray(series))
+        items = [row[0] if len(row) == 1 else tuple(row) for row in np.asarray(series)]
     return [None if _is_missing(item) else item for item in items]
 
 
