@@ -111,7 +111,7 @@ def test_it_says_what_to_mend(peek, kafka):
     assert "write format: telegraf_influx" in outcome.stdout
     assert "times are 5h behind the records' timestamps; check timezone" in outcome.stdout
     assert f"Topic {empty} as json: no messages" in outcome.stdout
-    assert "No monitor to suggest" in outcome.stdout
+    assert [monitor.event.name for monitor in suggested(outcome)] == ["my_event"]
     assert (outcome.status, outcome.stderr.partition(";")[0]) == (0, f"Kafka has no topic {empty}-absent")
 
 

@@ -22,7 +22,8 @@ def framed(id_, body):
 
 
 class Registry:
-    def __init__(self):
+    def __init__(self, tls=None):
+        self._tls = tls
         self.routes = {}
         self.requests = []
         self.login = None
@@ -35,7 +36,7 @@ class Registry:
 
     @property
     def url(self):
-        return f"http://{LOOPBACK}:{self._port}"
+        return f"http{'s' if self._tls else ''}://{LOOPBACK}:{self._port}"
 
     def register(self, id_, schema, **fields):
         """`id_` is a number, or a whole route."""
@@ -58,6 +59,8 @@ class Registry:
 
         self._server = ThreadingHTTPServer((LOOPBACK, self._port), Handler)
         self._port = self._server.server_port
+        if self._tls:
+            self._server.socket = self._tls.wrap_socket(self._server.socket, server_side=True)
         threading.Thread(target=self._server.serve_forever, args=(0.01,), daemon=True).start()
         return self
 

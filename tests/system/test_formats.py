@@ -87,7 +87,7 @@ def test_a_home_assistant_user_gets_a_coupled_pair_from_the_config_in_the_docs(k
         # The second `on` is a change of attribute. Nothing is sent while a value stays as it is.
         states += [(at, door, "on"), (at + 130, door, "on"), (at + 200, door, "off")]
         states += [(at + 190, hall, "19.5"), (at + 610, hall, "20.4"), (at + 1_250, hall, "21.0")]
-    states += [(at, cellar, f"12.{at // 4_001 % 5}") for at in range(4_001, openings[-1] + 9_000, 4_001)]
+    states += [(at, cellar, f"12.{at // 4_001 % 5}") for at in range(4_001, openings[-1] + 20_000, 4_001)]
     states += [(openings[5] + 2_500, hall, "unavailable"), (openings[5] + 2_600, hall, "21.0")]
     topic, config = kafka.create_topic(3), yaml.safe_load(text)
     config["inputs"][0]["topic"] = topic

@@ -27,7 +27,6 @@ def peek(
     Joins no consumer group and moves no offsets. The config needs no monitors yet.
     """
     import asyncio
-    import logging
 
     from eitestd.cli.peek_report import print_report
     from eitestd.config.loader import load_config
@@ -35,6 +34,7 @@ def peek(
     from eitestd.config.root import Config
     from eitestd.errors import InputError
     from eitestd.inputs.hints import Hints
+    from eitestd.kafka_causes import silence_aiokafka
 
     class UnfinishedConfig(Config):
         monitors: tuple[Monitor, ...] = ()
@@ -42,8 +42,7 @@ def peek(
     config = load_config(config_path, model=UnfinishedConfig)
     if not config.inputs:
         raise InputError(f"{config_path}: inputs: there is no topic to read; add - {{topic: metrics}}")
-    # aiokafka logs every retry; the one failure that counts is raised.
-    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+    silence_aiokafka()
     hints = Hints(config.monitors)
     survey = asyncio.run(_survey(config, hints, messages))
     print_report(survey, list(hints.about_monitors().values()))

@@ -30,10 +30,9 @@ def print_report(survey: Survey, hints: list[str]) -> None:
     for hint in hints:
         _say(f"Note: {hint}")
         print()
-    if block := starter_monitors(found):
-        print(f"# A start for the config. Keep the monitors whose event you care about.\n{block}")
-    elif found:
-        print("No monitor to suggest: the sample has no site with both an event and a numeric stream.")
+    if found:
+        print("# A start for the config. Keep the monitors whose event you care about.")
+        print(starter_monitors(found))
 
 
 def _print_topic(name: str, topic: TopicSurvey) -> None:

@@ -29,10 +29,14 @@ _STEPS = (
     "1h",
 )
 _JITTER = 0.05
+_TO_FILL_IN = (
+    "  - name: my_monitor",
+    "    event: {name: my_event}  # no site in the sample has both an event and a numeric stream",
+    '    streams: ["*"]',
+)
 
 
-def starter_monitors(found: Sequence[Series]) -> str | None:
-    """None if there is no event with a numeric stream at its site."""
+def starter_monitors(found: Sequence[Series]) -> str:
     lines: list[str] = []
     names: set[str] = set()
     for source, rule, why in _event_rules(found):
@@ -52,7 +56,7 @@ def starter_monitors(found: Sequence[Series]) -> str | None:
         lines += [f"    step: {_step(streams)}", "    max_lag: 30  # steps after each event"]
         if len(names) == _MOST_MONITORS:
             break
-    return "\n".join(["monitors:", *lines]) if lines else None
+    return "\n".join(["monitors:", *(lines or _TO_FILL_IN)])
 
 
 def _event_rules(found: Sequence[Series]) -> Iterator[tuple[Series, str, str]]:
@@ -72,7 +76,10 @@ def _event_rules(found: Sequence[Series]) -> Iterator[tuple[Series, str, str]]:
     for each in moving:
         if each.kind == "category":
             yield _to_rarest_state(each)
-    if not any(is_bursty.values()) and all(each.kind in ("number", "counter", "gaps") for each in found):
+    for each in found:
+        if each.kind == "switch" and not each.changes:
+            yield _to_rarest_state(each)
+    if not any(is_bursty.values()) and all(each.kind not in ("event", "switch") for each in found):
         for each in numeric[:1]:
             yield each, _above(each, float(np.quantile(each.numbers, 0.9))), "a guess: its top tenth"
 

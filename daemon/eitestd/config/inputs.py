@@ -9,7 +9,7 @@ from pydantic import AfterValidator, model_validator
 
 from eitestd.config.base import Name, Section
 from eitestd.config.paths import Paths
-from eitestd.config.registry import SchemaRegistry
+from eitestd.config.registry import RegistryOrUrl
 from eitestd.config.topic_name import TopicName
 
 Format = Literal[
@@ -71,7 +71,7 @@ class Input(Section):
     change_only: bool | None = None
     """Whether the producer sends a reading only when it changes, which turns on the monitors' `hold`.
     Default: `true` for `home_assistant`, else `false`."""
-    schema_registry: SchemaRegistry | None = None
+    schema_registry: RegistryOrUrl | None = None
     """For `confluent_avro`: the registry's URL, or a block. Default: `http://localhost:8081`."""
 
     @property

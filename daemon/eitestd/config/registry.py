@@ -3,7 +3,7 @@
 from typing import Annotated, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from eitestd.config.secret import GuardedSection, Secret
 from eitestd.config.security import Tls
@@ -32,11 +32,6 @@ class SchemaRegistry(GuardedSection):
     tls: Tls | None = None
     """For an https URL: a private authority, or a client certificate."""
 
-    @model_validator(mode="before")
-    @classmethod
-    def _url_alone(cls, body: object) -> object:
-        return {"url": body} if isinstance(body, str) else body
-
     @model_validator(mode="after")
     def _settings_fit(self) -> Self:
         if (self.username is None) != (self.password is None):
@@ -44,3 +39,12 @@ class SchemaRegistry(GuardedSection):
         if self.tls is not None and not self.url.startswith("https:"):
             raise ValueError("tls has no effect on an http URL; write https")
         return self
+
+
+def _block(value: object) -> object:
+    return {"url": value} if isinstance(value, str) else value
+
+
+RegistryOrUrl = Annotated[
+    SchemaRegistry, BeforeValidator(_block, json_schema_input_type=SchemaRegistry | str)
+]

@@ -1,16 +1,18 @@
 import asyncio
+import ssl
 import uuid
 from datetime import datetime
 from decimal import Decimal
 
 import pytest
+import trustme
 
 from eitestd.config.inputs import Input
 from eitestd.config.limits import Limits
 from eitestd.inputs.formats import confluent_avro
 from eitestd.inputs.formats.decoding import InputDecoder
 from tests.support.records import TIME_US, prepare_and_decode, readings, reasons, records, rows
-from tests.support.registry import avro, framed
+from tests.support.registry import Registry, avro, framed
 
 
 def record_schema(name="R", **fields):
@@ -90,6 +92,18 @@ def test_a_password_is_sent_and_never_shown(decoder, registry):
         prepare_and_decode(decoder(schema_registry=login | {"password": "hunter2"}), GOOD)
     assert "hunter2" not in str(error.value)
     assert len(prepare_and_decode(decoder(schema_registry=login | {"password": "sécret"}), GOOD).batch) == 1
+
+
+def test_https_is_verified(decoder, running, tmp_path):
+    authority, context = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    authority.issue_cert("127.0.0.1").configure_cert(context)
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    secure = running(Registry(tls=context))
+    secure.register(1, SCHEMA)
+    with pytest.raises(OSError, match="certificate verify failed"):
+        prepare_and_decode(decoder(schema_registry=secure.url), GOOD)
+    trusting = decoder(schema_registry={"url": secure.url, "tls": {"ca_file": tmp_path / "ca.pem"}})
+    assert readings(prepare_and_decode(trusting, GOOD)) == {"kitchen": 21.4}
 
 
 def test_an_unknown_schema_rejects_its_messages_and_is_asked_for_again_later(decoder, registry, monkeypatch):

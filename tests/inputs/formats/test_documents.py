@@ -84,6 +84,11 @@ def test_with_no_value_path_every_field_but_names_and_time_is_a_stream():
     ]
 
 
+def test_every_usual_key_for_a_stream_is_part_of_its_name():
+    given = as_json(*({"metric": name, "device": "plug", "value": 1} for name in ("power", "volts")))
+    assert list(readings(decode(given, paths={}))) == ["plug.power", "plug.volts"]
+
+
 def test_a_bare_payload_is_the_value():
     given = [records(body, key=b"home/" + key)[0] for key, body in ((b"t", b"21.4\n"), (b"door", b"ON"))]
     assert readings(decode(given, paths={"stream": "$key.1"})) == {"t": 21.4, "door": "ON"}
@@ -161,6 +166,13 @@ def test_connect_decimals_are_numbers_and_a_key_has_an_envelope_too():
     key = b'{"schema":{"type":"string"},"payload":"zigbee2mqtt/till"}'
     given = as_json({"schema": {"type": "struct", "fields": fields}, "payload": payload}, key=key)
     assert readings(decode(given, format="kafka_connect", paths={"stream": "$key.1"})) == {"till.cost": -21.4}
+
+
+def test_connect_decimals_in_lists_and_maps_and_as_plain_numbers():
+    decimal = {"type": "bytes", "name": "org.apache.kafka.connect.data.Decimal", "parameters": {"scale": "1"}}
+    schema = {"type": "map", "keys": {"type": "string"}, "values": {"type": "array", "items": decimal}}
+    given = as_json({"schema": schema, "payload": {"a": ["Dw==", 2.5, None], "b": None}})
+    assert readings(decode(given, format="kafka_connect")) == {"a.0": 1.5, "a.1": 2.5, "a.2": None, "b": None}
 
 
 def test_connect_without_an_envelope_or_a_payload():

@@ -12,7 +12,7 @@ from eitestd.inputs.formats.decoding import InputDecoder
 from eitestd.inputs.formats.guess import advise_format
 from eitestd.times import EARLIEST_US, LATEST_US
 from tests.support.producers import PRODUCERS, input_of
-from tests.support.records import TIME_US, prepare_and_decode, reasons, records, rows
+from tests.support.records import TIME_US, example_input, prepare_and_decode, reasons, records, rows
 
 TIME_S = TIME_US // 10**6
 MUTANTS = 1_500
@@ -155,8 +155,28 @@ def mutate(record, choose):
 
 
 def test_a_mutated_message_is_read_or_counted(name, decoder):
-    choose = random.Random(name)
-    originals = [record_of(name), record_of(name, "started", value=None)]
+    check_mutants(decoder, [record_of(name), record_of(name, "started", value=None)], random.Random(name))
+
+
+@pytest.mark.parametrize(
+    "producer",
+    [
+        "home_assistant",
+        "telegraf_influx",
+        "telegraf_json",
+        "otlp_json",
+        "cloudevents",
+        "kafka_connect",
+        "shelly",
+    ],
+)
+def test_a_mutated_sample_is_read_or_counted(producer, samples):
+    settings = example_input(producer) if producer == "shelly" else {"format": producer}
+    decoder = InputDecoder(Input(topic="topic", **settings), Limits())
+    check_mutants(decoder, records(*samples(producer)), random.Random(producer))
+
+
+def check_mutants(decoder, originals, choose):
     given = numbered(mutate(choose.choice(originals), choose) for _ in range(MUTANTS))
 
     decoded = prepare_and_decode(decoder, given)

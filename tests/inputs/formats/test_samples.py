@@ -2,18 +2,7 @@
 
 import json
 
-import pytest
-
 from tests.support.records import TIME_US, decode, example_input, readings, reasons, records, rows
-
-
-@pytest.fixture
-def samples(shared):
-    def read(name):
-        lines = (shared / "messages" / f"{name}.txt").read_bytes().splitlines()
-        return [line for line in lines if not line.startswith(b"## ")]
-
-    return read
 
 
 def reading(site, name, after_s, value, text=None):

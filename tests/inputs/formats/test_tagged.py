@@ -37,6 +37,12 @@ def test_a_bad_line_costs_only_itself():
     assert reasons(decoded) == [(0, "malformed")]
 
 
+def test_a_line_with_endless_tags_is_refused_and_one_with_a_long_text_is_read():
+    tags = b",".join(b"t\\ %d=1" % n for n in range(20_000))
+    decoded = decode(records(b"a,%s x=1" % tags, b'a x="%s"' % (b"y" * 100_000)), format="telegraf_influx")
+    assert (reasons(decoded), list(readings(decoded))) == ([(0, "too_large")], ["a.x"])
+
+
 @pytest.mark.parametrize("digits", [0, 3, 6, 9])
 def test_line_protocol_of_any_precision(digits):
     line = b"a value=1 1773480601" + b"0" * digits

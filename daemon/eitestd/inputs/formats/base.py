@@ -14,8 +14,8 @@ from eitestd.inputs.timestamps import parse_time
 from eitestd.inputs.values import parse_value
 from eitestd.times import DAY, LATEST_US, MILLISECOND
 
-MOST_ROWS = 100_000
-"""Of one message."""
+MOST_PARTS = 100_000
+"""Lines, points, items and fields of one message, together."""
 
 _DETAIL_LENGTH = 300
 _Item = TypeVar("_Item")
@@ -67,30 +67,33 @@ class Rows:
         self.builder = BatchBuilder()
         self.fault: Unreadable | None = None
         """The first part of the present message that could not be read."""
-        self.room = MOST_ROWS
+        self.room = MOST_PARTS
 
     def add_reading(self, site: str, stream: str, time_us: int, value: object) -> None:
         try:
             number, text = parse_value(value)
         except ValueError as error:
             raise Unreadable("bad_value", str(error)) from None
-        self._admit(site, stream)
+        self.check_name(site)
+        self.check_name(stream)
         self.builder.add_reading(site, stream, time_us, number, text)
 
     def add_event(self, site: str, event: str, time_us: int) -> None:
-        self._admit(site, event)
+        self.check_name(site)
+        self.check_name(event)
         self.builder.add_event(site, event, time_us)
 
     def read_parts(self, parts: Iterable[_Item], read: Callable[[_Item], None]) -> None:
         """Read the parts of a message, such as its lines or fields. A bad one does not cost the others."""
         for part in parts:
+            self.room -= 1
+            if self.room < 0:
+                self.fault = Unreadable("too_large", f"the message has over {MOST_PARTS:,} items and fields")
+                return
             try:
                 read(part)
             except Unreadable as fault:
                 self.fault = self.fault or fault
-                self.room -= 1
-                if self.room <= 0:
-                    raise
 
     def check_name(self, name: str) -> None:
         if len(name) > self.name_length:
@@ -101,13 +104,6 @@ class Rows:
                 name.encode()
             except UnicodeEncodeError:
                 raise Unreadable("malformed", f'"{name}" holds half of a surrogate pair') from None
-
-    def _admit(self, site: str, name: str) -> None:
-        self.check_name(site)
-        self.check_name(name)
-        if self.room <= 0:
-            raise Unreadable("too_large", f"the message has over {MOST_ROWS:,} readings")
-        self.room -= 1
 
 
 Read = Callable[[Record, Rows], None]
@@ -120,7 +116,7 @@ def decode_each(records: Sequence[Record], read: Read, name_length: int = sys.ma
     row_counts = [0]
     rejects = []
     for record in records:
-        rows.fault, rows.room = None, MOST_ROWS
+        rows.fault, rows.room = None, MOST_PARTS
         try:
             read(record, rows)
         except Unreadable as fault:

@@ -8,7 +8,7 @@ from typing import Any
 
 from eitestd.config.inputs import Input
 from eitestd.config.paths import Paths, Steps, Template, parse_path, parse_template
-from eitestd.inputs.formats.base import MOST_ROWS, Read, Record, Rows, Unreadable, body_of, device_time_of
+from eitestd.inputs.formats.base import Read, Record, Rows, Unreadable, body_of, device_time_of
 from eitestd.inputs.formats.json_body import MOST_NESTING, TOO_DEEP, load_json_or_text
 from eitestd.inputs.formats.message import MISSING, SITE_KEYS, Message, no_name, unnamed_site, walk
 from eitestd.inputs.local_time import LocalTime
@@ -22,7 +22,9 @@ class Layout:
     """Where a format has what `paths` leaves out. Of several places, the first that is filled counts."""
 
     site: tuple[str, ...] = SITE_KEYS
-    stream: tuple[str, ...] = ("stream", "sensor", "sensor_id", "entity_id", "device", "device_id", "metric")
+    stream: tuple[str, ...] = ("stream",)
+    stream_parts: tuple[str, ...] = ()
+    """Failing `stream`, all of these that are filled are joined, so that no two series merge."""
     event: tuple[str, ...] = ("event",)
     time: tuple[str, ...] = ("time", "timestamp", "ts")
     value: tuple[str, ...] = ()
@@ -31,7 +33,9 @@ class Layout:
     """The field that is the stream itself, so that its name is not added."""
 
 
-ANY_DOCUMENT = Layout()
+ANY_DOCUMENT = Layout(
+    stream_parts=("device", "device_id", "entity_id", "sensor", "sensor_id", "metric", "name")
+)
 
 
 def reader(input_: Input) -> Read:
@@ -50,6 +54,7 @@ class Documents:
         self._paths = paths = input_.paths or Paths()
         self._sites = _templates(paths.site, layout.site)
         self._streams = _templates(paths.stream, layout.stream)
+        self._stream_parts = [] if paths.stream else list(map(parse_template, layout.stream_parts))
         self._events = _templates(paths.event, layout.event)
         self._times = [paths.time] if paths.time else list(map(parse_path, layout.time))
         self._values = paths.value or tuple(map(parse_path, layout.value))
@@ -73,6 +78,10 @@ class Documents:
         site, site_paths = message.first_name(self._sites, rows)
         site = site or unnamed_site(self._input)
         stream, stream_paths = message.first_name(self._streams, rows)
+        if stream is None:
+            parts = [(name, part) for part in self._stream_parts if (name := message.name(part, rows))]
+            stream = ".".join(name for name, _ in parts) or None
+            stream_paths = [part.paths[0] for _, part in parts]
         taken, time = {*site_paths, *stream_paths}, None
         for path in self._times:
             if (found := message.find(path)) is not MISSING:
@@ -84,7 +93,7 @@ class Documents:
     def _read_items(self, message: Message, rows: Rows) -> None:
         items = walk(message.scopes[0], self._paths.each) if self._paths.each else None
         if isinstance(items, list):
-            rows.read_parts(map(message.item, items[: MOST_ROWS + 1]), partial(self._read_one, rows=rows))
+            rows.read_parts(map(message.item, items), partial(self._read_one, rows=rows))
         else:
             self._read_one(message, rows)
 

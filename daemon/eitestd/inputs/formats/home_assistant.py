@@ -1,19 +1,17 @@
 """Home Assistant's `apache_kafka` integration: an entity's new state, as `State.as_dict()` gives it."""
 
 import contextlib
-from dataclasses import replace
 
 from eitestd.config.inputs import Input
 from eitestd.inputs.formats.base import Read, Record, Rows, Unreadable, body_of
-from eitestd.inputs.formats.documents import ANY_DOCUMENT, Documents
+from eitestd.inputs.formats.documents import Documents, Layout
 from eitestd.inputs.formats.json_body import load_object
 from eitestd.inputs.formats.message import Message
 from eitestd.inputs.timestamps import parse_time
 from eitestd.times import SECOND
 
 # last_changed stands still when only attributes change, which would make such a message late.
-_LAYOUT = replace(
-    ANY_DOCUMENT,
+_LAYOUT = Layout(
     site=(),
     stream=("entity_id",),
     event=(),

@@ -1,6 +1,8 @@
 """Kafka Connect's JsonConverter, with or without its envelope of `schema` and `payload`."""
 
 import base64
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from eitestd.config.inputs import Input
@@ -26,7 +28,7 @@ def _payload(body: bytes) -> Any:
     payload = load_json_or_text(body)
     if isinstance(payload, dict) and payload.keys() == {"schema", "payload"}:
         try:
-            payload = _by_schema(payload["payload"], payload["schema"])
+            payload = _converter(payload["schema"])(payload["payload"])
         except (ValueError, TypeError, KeyError, AttributeError, OverflowError):
             raise Unreadable("malformed", "the payload does not fit its schema") from None
     if payload is None:
@@ -37,20 +39,30 @@ def _payload(body: bytes) -> Any:
     return load_json_or_text(payload) if isinstance(payload, bytes) else payload
 
 
-def _by_schema(value: Any, schema: Any) -> Any:
-    """Undo the base64 in which bytes and decimals are written, which would pass for text."""
-    if value is None or schema is None:
-        return value
-    match schema["type"]:
-        case "bytes" if isinstance(value, str):
-            content = base64.b64decode(value, validate=True)
-            is_decimal = schema.get("name") == _DECIMAL
-            return scaled_decimal(content, int(schema["parameters"]["scale"])) if is_decimal else content
+def _converter(schema: Any) -> Callable[[Any], Any]:
+    """Undoes the base64 in which bytes and decimals are written, which would pass for text."""
+    match schema and schema["type"]:
+        case "bytes":
+            scale = int(schema["parameters"]["scale"]) if schema.get("name") == _DECIMAL else None
+            return partial(_from_base64, scale)
         case "struct":
-            schemas = {field["field"]: field for field in schema["fields"]}
-            return {key: _by_schema(member, schemas.get(key)) for key, member in value.items()}
+            fields = {field["field"]: _converter(field) for field in schema["fields"]}
+            return lambda value: value and {key: fields.get(key, _as_is)(v) for key, v in value.items()}
         case "array":
-            return [_by_schema(item, schema["items"]) for item in value]
-        case "map" if isinstance(value, dict):
-            return {key: _by_schema(member, schema["values"]) for key, member in value.items()}
+            item = _converter(schema["items"])
+            return lambda value: value and list(map(item, value))
+        case "map" if schema["keys"]["type"] == "string":
+            member = _converter(schema["values"])
+            return lambda value: value and {key: member(v) for key, v in value.items()}
+    return _as_is
+
+
+def _from_base64(scale: int | None, value: object) -> object:
+    if not isinstance(value, str):  # null, or a decimal under decimal.format=NUMERIC
+        return value
+    content = base64.b64decode(value, validate=True)
+    return content if scale is None else scaled_decimal(content, scale)
+
+
+def _as_is(value: object) -> object:
     return value

@@ -25,7 +25,7 @@ from eitestd.inputs.formats.base import (
     name_of,
     time_of,
 )
-from eitestd.inputs.formats.json_body import MOST_NESTING, load_object, may_be_too_deep
+from eitestd.inputs.formats.json_body import load_object, may_be_too_deep
 from eitestd.inputs.local_time import LocalTime
 from eitestd.inputs.timestamps import SECONDS_BELOW
 from eitestd.times import EARLIEST_US, MILLISECOND, SECOND
@@ -44,7 +44,12 @@ class _Plain(msgspec.Struct, gc=False):
     value: float | None = _NO_VALUE
 
 
+class _Bare(_Plain, gc=False, forbid_unknown_fields=True):
+    """With no other keys, nothing in it can be nested."""
+
+
 _decode_plain = msgspec.json.Decoder(_Plain).decode
+_decode_bare = msgspec.json.Decoder(_Bare).decode
 
 
 def decode(records: Sequence[Record], local: LocalTime | None = None) -> Decoded:
@@ -73,10 +78,7 @@ def read_message(record: Record, rows: Rows, local: LocalTime | None = None) -> 
 
 def _read_plain(records: Sequence[Record]) -> Batch:
     """What `read_message` gives, a column at a time. Raises unless every message is plain."""
-    bodies: list[bytes] = [record.value for record in records]  # type: ignore[misc]
-    messages = list(map(_decode_plain, bodies))
-    if max(map(len, bodies), default=0) > 2 * MOST_NESTING and any(map(may_be_too_deep, bodies)):
-        raise ValueError("a key that is not read may be nested too deeply")
+    messages = _parse([record.value for record in records])  # type: ignore[misc]
     ids: dict[tuple[str, str | None, str | None], int] = {}
     source_ids = np.array([ids.setdefault((m.site, m.stream, m.event), len(ids)) for m in messages], np.int32)
     sources = []
@@ -90,6 +92,15 @@ def _read_plain(records: Sequence[Record]) -> Batch:
     if (values == _NO_VALUE).any():
         raise ValueError("a value is missing")
     return Batch(sources, source_ids, _times_us([m.time for m in messages], records), values)
+
+
+def _parse(bodies: list[bytes]) -> Sequence[_Plain]:
+    try:
+        return list(map(_decode_bare, bodies))
+    except msgspec.ValidationError:
+        if any(map(may_be_too_deep, bodies)):
+            raise
+        return list(map(_decode_plain, bodies))
 
 
 def _times_us(times: list[datetime | int | float | None], records: Sequence[Record]) -> NDArray[np.int64]:

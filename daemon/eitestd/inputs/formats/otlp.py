@@ -50,24 +50,25 @@ class Otlp:
                 raise Unreadable("malformed", "an OTLP metric has no name")
             if not 0 <= point.time_unix_nano < 2**64:
                 raise Unreadable("bad_time", "timeUnixNano is not a 64-bit number")
-            tags = {**resource, **_tags(point.attributes)}
+            tags = {**resource, **_tags(point.attributes, rows)}
             fields = _fields(point, is_number)
             time = from_nanoseconds(point.time_unix_nano)
             self._metrics.read(record, rows, name, tags, fields, time, descriptive)
 
-        rows.read_parts(_points(request), read_point)
+        rows.read_parts(_points(request, rows), read_point)
 
 
-def _points(request: Any) -> Iterator[tuple[str, Any, bool, Tags, Tags]]:
+def _points(request: Any, rows: Rows) -> Iterator[tuple[str, Any, bool, Tags, Tags]]:
     for of_resource in request.resource_metrics:
-        every = _tags(of_resource.resource.attributes)
+        every = _tags(of_resource.resource.attributes, rows)
         descriptive = {key: value for key, value in every.items() if key.startswith(_DESCRIPTIVE)}
         resource = {key: value for key, value in every.items() if key not in descriptive}
         for of_scope in of_resource.scope_metrics:
             for metric in of_scope.metrics:
                 if (kind := metric.WhichOneof("data")) is not None:
+                    name = metric.name
                     for point in getattr(metric, kind).data_points:
-                        yield metric.name, point, kind in ("gauge", "sum"), resource, descriptive
+                        yield name, point, kind in ("gauge", "sum"), resource, descriptive
 
 
 def _fields(point: Any, is_number: bool) -> dict[str, object]:
@@ -81,12 +82,13 @@ def _fields(point: Any, is_number: bool) -> dict[str, object]:
     return dict.fromkeys(fields) if point.flags & _NO_RECORDED_VALUE else fields
 
 
-def _tags(attributes: Iterable[Any]) -> Tags:
-    tags = {}
+def _tags(attributes: Iterable[Any], rows: Rows) -> Tags:
+    # Cut to just over what a name may be, as a resource's attributes are copied for each of its points.
+    tags, cut = {}, rows.name_length + 1
     for attribute in attributes:
         if (which := attribute.value.WhichOneof("value")) in _SCALARS:
             value = getattr(attribute.value, which)
-            tags[attribute.key] = str(value).lower() if isinstance(value, bool) else str(value)
+            tags[attribute.key[:cut]] = str(value).lower() if isinstance(value, bool) else str(value)[:cut]
     if len(tags) > _MOST_ATTRIBUTES:
         raise Unreadable("too_large", f"a resource or a point has over {_MOST_ATTRIBUTES} attributes")
     return tags

@@ -47,6 +47,7 @@ class Metrics:
         unnamed_tags: Tags | None = None,
     ) -> None:
         """`unnamed_tags` can be reached by `paths`, and are left out of a stream's default name."""
+        rows.check_name(metric)
         site, others = split_site(tags)
         stem, event, paths = metric, None, self._paths
         if self._input.paths is not None:
@@ -61,10 +62,10 @@ class Metrics:
             event = paths.event and message.name(paths.event, rows)
         site = site or unnamed_site(self._input)
         braced = _braced(others)
+        rows.check_name(stem + braced)
         time_us = device_time_of(time, record, self._local, (site, metric, braced))
         if event:
             rows.add_event(site, event, time_us)
-        rows.check_name(stem + braced)
 
         def add(field: tuple[str, object]) -> None:
             rows.add_reading(site, _with_field(stem, field[0]) + braced, time_us, field[1])

@@ -10,6 +10,7 @@ from eitestd.inputs.formats.base import Read, Record, Rows, Unreadable, body_of
 from eitestd.inputs.formats.tagged import Metrics
 from eitestd.inputs.timestamps import from_nanoseconds
 
+_LONG_SERIES = re.compile(r"(?:[^ ]|(?<=\\) ){65536}+")
 _THIS_CENTURY_S = range(946_684_800, 4_102_444_800)
 # Telegraf leaves the line breaks in a string field as they are. A quote is special only as a field's value.
 _LINE = re.compile(r'#[^\n]*+|(?:[^ \\\n]|\\.?)*+(?:="(?:[^"\\]|\\[\s\S])*+"|\\.|[^\n])*+')
@@ -20,6 +21,9 @@ def reader(input_: Input) -> Read:
 
     def read(record: Record, rows: Rows) -> None:
         def read_line(line: str) -> None:
+            # The parser refuses these too, but only after a time that grows with the square of the tags.
+            if _LONG_SERIES.match(line):
+                raise Unreadable("too_large", "a line's measurement and tags are over 65,535 characters")
             try:
                 point = parse_line(line)
             except (LineFormatError, ValueError) as error:
