@@ -49,6 +49,10 @@ BAD_CONFIGS = [
         MONITOR + "    streams: [*]\n",
         ':4: a value that starts with * is an alias in YAML; put a glob in quotes, as in "*_power"',
     ),
+    (
+        MONITOR + "    step:\u00a01m\n    max_lag: 5\n",
+        ":4: holds a no-break space, as text copied from a web page can; type a plain one",
+    ),
     (MONITOR + "\tstep: 1m\n", ":4: YAML does not allow a tab here; use spaces"),
     (
         MONITOR + "    streams: [a, b\n    step: 1m\n",
@@ -98,6 +102,12 @@ def test_variables_fill_values_and_cannot_add_keys(monkeypatch):
     [monitor] = parse_config(MONITOR.replace("laundry", "in ${ROOM}") + extra, "c").monitors
     assert (monitor.name, monitor.max_lag, monitor.step) == ("in a\nstep: 1s # b", 7, 2 * MINUTE)
     assert monitor.sites == ("${ROOM}",)
+
+
+def test_on_and_off_are_states_in_a_rule_and_switches_elsewhere():
+    text = MONITOR.replace("{name: washer_started}", "{stream: door, from: off, to: on}") + "    hold: on\n"
+    [monitor] = parse_config(text, "c").monitors
+    assert (monitor.event.from_, monitor.event.to, monitor.hold) == ("off", "on", True)
 
 
 def test_a_monitor_can_be_merged_into_another():

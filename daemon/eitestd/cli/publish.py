@@ -29,12 +29,12 @@ def publish(
     to the second, else to the only one.
     """
     import asyncio
-    import logging
 
     from eitestd.cli.terminal import note, note_dropped, progress_bar
     from eitestd.config.loader import load_config
     from eitestd.errors import InputError
     from eitestd.inputs.kafka.publisher import BATCH_ROWS, choose_topics, publish_batches
+    from eitestd.kafka_causes import silence_aiokafka
     from eitestd.words import counted
 
     config = load_config(config_path)
@@ -43,8 +43,7 @@ def publish(
         raise InputError(f"{config_path}: inputs: no topic has the json format; add - {{topic: metrics}}")
     options = ReadOptions(time_column, dates, timezone, decimal, encoding)
     recording = read_data(data, options, names_in(config.monitors))
-    # aiokafka logs every retry; the one failure that counts is raised.
-    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+    silence_aiokafka()
     with progress_bar() as progress:
         task = progress.add_task("Publishing", total=len(recording))
         batches = recording.batches(BATCH_ROWS)

@@ -16,6 +16,7 @@ from eitestd.cli.terminal import (
     write_output,
 )
 from eitestd.inputs.files.options import ReadOptions
+from eitestd.outputs.page.words import probability
 from eitestd.outputs.ranking import Ranking
 from eitestd.scan.event import add_events
 from eitestd.scan.plan import Request, plan_scan
@@ -71,8 +72,8 @@ def _print_table(ranking: Ranking) -> None:
             each.result.options.kind,
             each.finding or "-",
             str(each.result.n_events),
-            figure(each.p_value),
-            figure(each.q_value),
+            probability(each.p_value),
+            probability(each.q_value),
             figure(each.result.peak_lag, "d"),
             figure(None if each.p_value is None else each.result.effect_size, ".2f"),
         )

@@ -133,6 +133,9 @@ def _syntax_message(error: yaml.MarkedYAMLError, text: str, file_name: str) -> s
     problem, context = error.problem or "", error.context or ""
     if "'\\t'" in problem:
         cause = "YAML does not allow a tab here; use spaces"
+    elif spaced := re.search(r"(?m)(^ *-?|:)\u00a0", text):
+        line = text.count("\n", 0, spaced.start()) + 1
+        cause = "holds a no-break space, as text copied from a web page can; type a plain one"
     elif "alias" in context or "undefined alias" in problem:
         cause = 'a value that starts with * is an alias in YAML; put a glob in quotes, as in "*_power"'
     elif "single document" in context:

@@ -22,10 +22,10 @@ Cells = tuple[pl.DataFrame, NDArray[np.int64]]
 """Rows and their lines."""
 
 
-def read_delimited(file: DataFile, content: bytes) -> list[Table]:
-    """One table for each header: files that were joined, and InfluxDB's exports, have several."""
+def split_sections(file: DataFile, content: bytes) -> list[tuple[Header, bytes]]:
+    """Each header and the lines below it: files that were joined, and InfluxDB's exports, have several."""
     first = find_header(file, content)
-    return [_table(file, header, body) for header, body in _sections(first, content)] if first else []
+    return list(_sections(first, content)) if first else []
 
 
 def _sections(header: Header, content: bytes) -> Iterator[tuple[Header, bytes]]:
@@ -56,7 +56,7 @@ def _without_closing_comments(body: bytes, separator: str) -> bytes:
     return body[:end]
 
 
-def _table(file: DataFile, header: Header, body: bytes) -> Table:
+def read_section(file: DataFile, header: Header, body: bytes) -> Table:
     names = ["", *header.names] if header.has_row_ids else header.names
     # One column more than the header has shows the rows that are too long.
     frame, lines = _read_regular(header, body, len(names) + 1) or _read_any(

@@ -9,7 +9,7 @@ from eitestd.inputs.files import parquet
 from eitestd.inputs.files.clashes import FileParts, merge_files
 from eitestd.inputs.files.content import to_utf8, unpack
 from eitestd.inputs.files.data_file import DataFile, quoted
-from eitestd.inputs.files.delimited import read_delimited
+from eitestd.inputs.files.delimited import read_section, split_sections
 from eitestd.inputs.files.json_lines import is_json, read_json
 from eitestd.inputs.files.parts import read_table
 from eitestd.inputs.files.recording import Recording
@@ -55,6 +55,9 @@ def _read(file: DataFile) -> list[Batch]:
     content = to_utf8(file, content)
     if is_json(content):
         return read_json(file, content)
-    tables = read_delimited(file, content)
+    # A large file's text is let go before its cells are read, and that is most of the memory.
+    sections = split_sections(file, content)
     del content
+    tables = [read_section(file, *section) for section in sections]
+    del sections
     return [part for table in tables for part in read_table(table)]

@@ -1,5 +1,6 @@
 """The readings and events of some files, held compactly and handed out in time order."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -45,12 +46,12 @@ class Recording:
     def spelt_as(self, wanted: Iterable[str]) -> "Recording":
         """Rename what differs from a wanted name only in letter case, where that leaves no doubt."""
         found = set(self.names(events=False) + self.names(events=True))
-        spellings = {name.casefold(): name for name in wanted if name not in found}
-        variants = Counter(name.casefold() for name in found)
+        spellings = {_folded(name): name for name in wanted if name not in found}
+        variants = Counter(_folded(name) for name in found)
         renames = {
-            name: spellings[name.casefold()]
+            name: spellings[_folded(name)]
             for name in sorted(found)
-            if name.casefold() in spellings and variants[name.casefold()] == 1
+            if _folded(name) in spellings and variants[_folded(name)] == 1
         }
         parts = [renamed(part, renames) for part in self.parts]
         notes = [f'"{name}" in the files is taken as "{new}"' for name, new in renames.items()]
@@ -93,6 +94,10 @@ def by_source(batch: Batch) -> Iterator[tuple[Source, Batch]]:
     ):
         if len(rows):
             yield source, batch.take(rows)
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def _concatenate(batches: Sequence[Batch]) -> Batch:

@@ -84,10 +84,15 @@ def distinct(cells: pl.Series) -> tuple[list[str | None], NDArray[np.int32]]:
     A rule then runs once for each, in plain Python, however many rows there are.
     """
     different = cells.unique(maintain_order=True)
+    return different.to_list(), places_among(different, cells)
+
+
+def places_among(different: pl.Series, cells: pl.Series) -> NDArray[np.int32]:
     if len(different) < 2:
-        return different.to_list(), np.zeros(len(cells), dtype=np.int32)
-    places = cells.replace_strict(different, pl.int_range(len(different), dtype=pl.Int32, eager=True))
-    return different.to_list(), places.to_numpy()
+        return np.zeros(len(cells), dtype=np.int32)
+    return cells.replace_strict(
+        different, pl.int_range(len(different), dtype=pl.Int32, eager=True)
+    ).to_numpy()
 
 
 def _tidied(cells: pl.Series) -> pl.Series:

@@ -13,7 +13,7 @@ from eitestd.inputs.files.data_file import quoted
 from eitestd.inputs.files.dates import DATE_AND_CLOCK, read_clock, readings_of_date, usual_orders
 from eitestd.inputs.files.local_times import to_utc
 from eitestd.inputs.files.options import Dates
-from eitestd.inputs.files.table import Table, distinct
+from eitestd.inputs.files.table import Table, distinct, places_among
 from eitestd.inputs.files.time_column import words_of
 from eitestd.inputs.timestamps import SECONDS_BELOW, epoch_us, parse_time
 from eitestd.times import DAY, EARLIEST_US, LATEST_US, MILLISECOND
@@ -34,7 +34,13 @@ _SUMMARY = re.compile(r"#|```|(grand )?totals?\b|(sum|summe|gesamt|average|avg|m
 
 def read_times(table: Table, column: str, keys: Sequence[str]) -> tuple[Table, Instants]:
     """The rows that have a time, and their times. `keys` are the columns that tell whose a row is."""
-    times_us, is_local = _read_cells(table, column)
+    cells = table.cells[column]
+    # A long table repeats each time for every stream.
+    firsts = replace(table, cells={column: cells}).where(cells.is_first_distinct().to_numpy())
+    times_us, is_local = _read_cells(firsts, column)
+    if len(firsts) < len(table):
+        places = places_among(firsts.cells[column], cells)
+        times_us, is_local = times_us[places], is_local[places]
     has_time = (times_us >= EARLIEST_US) & (times_us < LATEST_US)
     if not has_time.all():
         _account_for(table, column, np.flatnonzero(~has_time), int(has_time.argmax()))
@@ -58,9 +64,7 @@ def _read_cells(table: Table, column: str) -> tuple[Instants, NDArray[np.bool_]]
         times_us[is_number], is_local[is_number] = read
     is_text = ~is_number & cells.is_not_null().to_numpy()
     if is_text.any():
-        times_us[is_text], is_local[is_text] = _read_texts(
-            replace(table, cells={column: cells}).where(is_text), column
-        )
+        times_us[is_text], is_local[is_text] = _read_texts(table.where(is_text), column)
     return times_us, is_local
 
 
