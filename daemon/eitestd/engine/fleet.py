@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from eitestd.batch import Source
+from eitestd.config.globs import matches
 from eitestd.config.monitors import Monitor
 from eitestd.engine.arrays import NEVER, Ints, Mask, with_room
 from eitestd.engine.kinds import unreadable
-from eitestd.engine.names import matches
 from eitestd.engine.pair import Pair
 from eitestd.engine.rows import Rows, Waiting
 from eitestd.engine.stream import pair_stream

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from eitestd.config.globs import matches
 from eitestd.config.monitors import Monitor
 from eitestd.engine.arrays import FOREVER, NEVER, Floats, Ints
 from eitestd.engine.counters import CounterRates
 from eitestd.engine.kinds import encode, width_of
-from eitestd.engine.names import matches
 from eitestd.engine.rows import Rows
 from eitestd.stats.compiled import kernel
 from eitestd.stats.options import Kind

@@ -5,11 +5,11 @@ from collections import Counter
 import numpy as np
 
 from eitestd.batch import Batch, Source
+from eitestd.config.globs import matches
 from eitestd.config.limits import Limits
 from eitestd.engine.arrays import Ints, Mask, with_room
 from eitestd.engine.clocks import Clocks
 from eitestd.engine.fleet import REFUSED, UNWANTED, Fleet
-from eitestd.engine.names import matches
 from eitestd.engine.rows import Rows
 from eitestd.results import Drop
 

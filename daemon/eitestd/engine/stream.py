@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from eitestd.config.globs import matches
 from eitestd.config.monitors import Monitor
 from eitestd.engine.arrays import Floats
 from eitestd.engine.grid import Grid
 from eitestd.engine.kinds import numbered
-from eitestd.engine.names import matches
 from eitestd.engine.rows import NO_ROWS, Rows
 
 

@@ -2,11 +2,10 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
-from fnmatch import fnmatchcase
 from itertools import islice
 
 from eitestd.batch import Source
+from eitestd.config.globs import matches
 from eitestd.config.inputs import Input
 from eitestd.config.monitors import Monitor
 from eitestd.inputs.formats.base import Decoded, Record, Reject
@@ -92,11 +91,11 @@ class Hints:
             self._examples.setdefault((name[:_EXCERPT_LENGTH], is_event), site[:_EXCERPT_LENGTH])
         for wants in list(self._wants.values()):
             monitor = wants.monitor
-            if not _matches(site, monitor.sites):
+            if not matches(site, monitor.sites):
                 continue
             wants.has_site = True
             is_its_event = name == (monitor.event.name if is_event else monitor.event.stream)
-            is_its_stream = not is_event and _matches(name, monitor.streams)
+            is_its_stream = not is_event and matches(name, monitor.streams)
             wants.has_event |= is_its_event
             wants.has_stream |= is_its_stream
             at_event, at_stream = (self._sites.setdefault((monitor.name, e), set()) for e in (True, False))
@@ -145,10 +144,6 @@ def _all_rejected(example: Reject, input_: Input) -> str:
         f"every message on {record.topic} is rejected, such as partition {record.partition} offset "
         f"{record.offset} ({reason}: {detail}{f'; {advice}' if advice else ''}): {excerpt(record.value)}"
     )
-
-
-def _matches(name: str, globs: Sequence[str]) -> bool:
-    return any(name == glob or fnmatchcase(name, glob) for glob in globs)
 
 
 def _some(names: Iterable[str], like: str = "") -> str:

@@ -12,7 +12,7 @@ from eitestd.engine.checkpoint.ledger import Ledger, site_snapshot
 from eitestd.engine.checkpoint.settings import Settings, settings_of, what_is_kept
 from eitestd.engine.fleet import Fleet
 from eitestd.engine.intake import Intake
-from eitestd.engine.names import matches
+from eitestd.config.globs import matches
 from eitestd.engine.pair import Pair
 from eitestd.engine.rows import Rows
 from eitestd.engine.saved import decode, encode, load

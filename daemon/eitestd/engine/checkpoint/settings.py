@@ -30,9 +30,8 @@ def settings_of(monitor: Monitor) -> Settings:
         "max_lag": monitor.max_lag,
         "overlap": monitor.overlap,
     }
-    return Settings(
-        windows, {"verdict.rule": getattr(monitor.verdict, "rule", "p_value"), "season": monitor.season}
-    )
+    verdicts = {"verdict.rule": monitor.verdict.rule, "season": monitor.season, "min_lag": monitor.min_lag}
+    return Settings(windows, verdicts)
 
 
 def what_is_kept(before: Settings, monitor: Monitor) -> Kept:
