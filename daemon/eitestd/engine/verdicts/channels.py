@@ -11,13 +11,15 @@ LEAD = 16
 """Steps before the event that are read with an episode."""
 
 _MOST_LEVELS = 12
-_MOST_PRODUCTS = 6
+_MOST_CONCORDS = 20
+_NEAR = 0.3
 _CATEGORY_BITS = np.arange(10)
 _SPREADS = 2
+_LARGEST_LEVEL = 10_000.0
 
 
 class Channels(NamedTuple):
-    """In order: the levels, their distance from the usual, the size of their changes, and their products."""
+    """In order: the levels, their distance from the usual, the size of their changes, and their concords."""
 
     kind: str
     width: int
@@ -31,13 +33,13 @@ class Channels(NamedTuple):
         return self.kind in ("number", "vector")
 
     @property
-    def products(self) -> int:
+    def concords(self) -> int:
         """A vector's components may change only in how they move together."""
-        return min(self.levels * (self.levels - 1) // 2, _MOST_PRODUCTS) if self.kind == "vector" else 0
+        return min(self.levels * (self.levels - 1), _MOST_CONCORDS) if self.kind == "vector" else 0
 
     @property
     def total(self) -> int:
-        return self.levels + _SPREADS + self.products
+        return self.levels + _SPREADS + self.concords
 
     def of(self, episodes: Singles) -> Floats:
         """(channels, steps, episodes) from (episodes, steps, width). Each episode must have a value."""
@@ -47,15 +49,16 @@ class Channels(NamedTuple):
             values = ((values.astype(np.int64) >> _CATEGORY_BITS) & 1).astype(np.float32)
         medians = np.sort(values, axis=1)[:, values.shape[1] // 2]
         levels = np.subtract(values.T, medians.T[:, None], dtype=np.float64, order="C")
-        levels /= np.maximum(np.abs(levels).mean(axis=(1, 2), keepdims=True), 1e-300)
+        levels /= _scales(levels)[:, None, None]
+        levels.clip(-_LARGEST_LEVEL, _LARGEST_LEVEL, out=levels)
         changes = np.zeros_like(levels)
         np.subtract(levels[:, 1:], levels[:, :-1], out=changes[:, 1:])
         # Roots, so that one spike does not outweigh the rest of an episode.
         series = [_folded(levels, self.levels)]
         series += [np.sqrt(np.abs(each).sum(axis=0, keepdims=True)) for each in (levels, changes)]
-        if self.products:
-            products = _products(series[0]) + _products(_folded(changes, self.levels))
-            series.append(_folded(np.sign(products) * np.sqrt(np.abs(products)), self.products))
+        if self.concords:
+            concords = [_concords(each) for each in (series[0], _folded(changes, self.levels))]
+            series.append(_folded(np.concatenate(concords), self.concords))
         return np.concatenate(series)
 
 
@@ -69,10 +72,18 @@ def _filled(episodes: Singles) -> Singles:
     return filled
 
 
-def _products(series: Floats) -> Floats:
-    first, second = np.triu_indices(len(series), 1)
-    products: Floats = series[first] * series[second]
-    return products
+def _scales(levels: Floats) -> Floats:
+    """Each component's median size among the episodes in which it moves: one wild reading must not set it."""
+    sizes = np.sort(np.abs(levels).mean(axis=1))
+    medians = sizes[np.arange(len(sizes)), -1 - (sizes > 0).sum(axis=1) // 2]
+    return np.where(medians > 0, medians, 1.0)
+
+
+def _concords(series: Floats) -> Floats:
+    """For each two series: positive where they are nearly equal, negative where nearly opposite."""
+    first, second = (series[indices] for indices in np.triu_indices(len(series), 1))
+    concords: Floats = np.log((np.abs(first + second) + _NEAR) / (np.abs(first - second) + _NEAR))
+    return concords
 
 
 def _folded(series: Floats, count: int) -> Floats:

@@ -1,8 +1,8 @@
 """Evidence from ranks, that coupling appeared and that it vanished.
 
 Without coupling, the real episode's place p among its placebos, from 0 (first) to 1, is uniform. Coupling is
-one of a few densities, share * t * p^(t - 1) + 1 - share: the stream answers a share of the events, and the
-more clearly the smaller t is. Both detectors are CUSUMs of log-likelihood ratios between the two.
+one of a few densities: the stream answers a share of the events, and a normal score then shifts by so many
+standard deviations. Both detectors are CUSUMs of log-likelihood ratios between the two.
 
 Shin, Ramdas and Rinaldo (2023), E-detectors: a nonparametric framework for sequential change detection.
 """
@@ -12,14 +12,28 @@ import math
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from eitestd.engine.arrays import Floats
 from eitestd.engine.verdicts.base import Evidence
 
-_EXPONENTS, _SHARES = np.array(
-    [(0.7, 1), (0.45, 1), (0.25, 1), (0.12, 1), (0.05, 1), (0.05, 0.5), (0.05, 0.15)]
+# A faint coupling must last to be reported, as such associations come and go in any home. The faintest
+# density all but only keeps a coupling, so that one on the edge of being found does not flap.
+_SHIFTS, _SHARES, _WEIGHTS = np.array(
+    [
+        (0.2, 1.0, 1e-12),
+        (0.45, 1.0, 0.001),
+        (0.8, 0.96, 0.05),
+        (1.4, 0.96, 1),
+        (2.2, 0.96, 1),
+        (3.2, 0.96, 1),
+        (2.6, 0.75, 1),
+        (2.6, 0.45, 0.3),
+        (2.6, 0.2, 0.01),
+    ]
 ).T
-_STRENGTH_KEPT = 0.98
+_LOG_WEIGHTS = np.log(_WEIGHTS / _WEIGHTS.sum())
+_KEPT = 0.985
 
 
 class Rank(NamedTuple):
@@ -42,14 +56,15 @@ class Rank(NamedTuple):
 def log_ratios(rank: Rank) -> Floats:
     """For each density: how much likelier the rank is under it than without coupling."""
     width = 1 / (rank.placebos + 1)
-    answered = ((rank.place + width) ** _EXPONENTS - rank.place**_EXPONENTS) / width
+    first, last = ndtri([rank.place, min(rank.place + width, 1)])
+    answered = (ndtr(last + _SHIFTS) - ndtr(first + _SHIFTS)) / width
     ratios: Floats = np.log(_SHARES * answered + 1 - _SHARES)
     return ratios
 
 
 class Appearing:
-    """A CUSUM for each density. Without coupling, the mean of their exponentials takes on average at least
-    n events to reach n."""
+    """A CUSUM for each density. Without coupling, the weighted mean of their exponentials takes on average
+    at least n events to reach n."""
 
     SAVED: ClassVar[tuple[str, ...]] = ("sums", "run_events", "run_steps")
 
@@ -58,18 +73,24 @@ class Appearing:
         self.restart()
 
     def restart(self) -> None:
-        self.sums: Floats = np.zeros(len(_SHARES))
+        self.sums: Floats = np.zeros((2, len(_SHARES)))
         self.run_events = np.zeros(len(_SHARES), np.int64)
         self.run_steps = np.zeros(len(_SHARES), np.int64)
 
-    def add(self, step: int, ranks: list[Rank]) -> Evidence:
-        """Count the weakest of an event's ranks, so that one fair set of placebos is enough."""
-        is_running = self.sums > 0
+    @property
+    def strength(self) -> Floats:
+        """The weaker of the two sums, so that one fair set of placebos is enough."""
+        weaker: Floats = self.sums.min(axis=0)
+        return weaker
+
+    def add(self, step: int, nearby: Rank, seasonal: Rank) -> Evidence:
+        # Both sums start again together, or an unfair set would bank evidence for the other's lucky day.
+        is_running = self.strength > 0
         self.run_events = self.run_events * is_running + 1
         self.run_steps = np.where(is_running, self.run_steps, step)
-        self.sums = self.sums * is_running + functools.reduce(np.minimum, map(log_ratios, ranks))
-        total = _log_sum(self.sums) - math.log(len(self.sums))
-        leader = self.sums.argmax()
+        self.sums = self.sums * is_running + (log_ratios(nearby), log_ratios(seasonal))
+        weighted = self.strength + _LOG_WEIGHTS
+        total, leader = _log_sum(weighted), weighted.argmax()
         return _evidence(total / self._threshold, int(self.run_events[leader]), int(self.run_steps[leader]))
 
 
@@ -94,8 +115,34 @@ class Vanishing:
             self.sum, self.run_events, self.run_step = 0.0, 0, step
         after = self.strength + log_ratios(rank)
         self.sum += _log_sum(self.strength) - _log_sum(after)
-        self.strength = after * _STRENGTH_KEPT
+        self.strength = after * _KEPT
         self.run_events += 1
+        return _evidence(self.sum / self._threshold, self.run_events, self.run_step)
+
+
+class Sticking:
+    """How unlikely a run of events with a flat stream is, given how often it was flat before.
+
+    Ties are middling ranks, by which a faint coupling would take hundreds of events to be lost.
+    """
+
+    SAVED: ClassVar[tuple[str, ...]] = ("events", "flat_events", "sum", "run_events", "run_step")
+
+    def __init__(self, budget_events: int) -> None:
+        # Such runs cluster by season and holiday, so they get only a tenth of the budget.
+        self._threshold = math.log(10 * budget_events)
+        self.events = self.flat_events = self.sum = 0.0
+        self.run_events = self.run_step = 0
+
+    def add(self, step: int, is_flat: bool) -> Evidence:
+        if is_flat:
+            self.run_step = self.run_step if self.run_events else step
+            self.run_events += 1
+            self.sum -= math.log((self.flat_events + 1) / (self.events + 2))
+        else:
+            self.sum, self.run_events = 0.0, 0
+        self.events = self.events * _KEPT + 1
+        self.flat_events = self.flat_events * _KEPT + is_flat
         return _evidence(self.sum / self._threshold, self.run_events, self.run_step)
 
 

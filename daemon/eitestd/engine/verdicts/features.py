@@ -10,7 +10,7 @@ import numpy as np
 
 from eitestd.engine.arrays import Floats, Ints
 from eitestd.engine.verdicts.channels import LEAD, Channels
-from eitestd.stats.compiled import kernel
+from eitestd.stats.compiled import summing_kernel
 
 _LARGEST_SCORE = 4.0
 
@@ -71,26 +71,34 @@ def standard_scores(series: Floats, runs: Ints) -> Floats:
     `series` is (channels, steps, episodes).
     """
     sums = np.zeros((series.shape[0], series.shape[1] + 1, series.shape[2]))
-    series.cumsum(axis=1, out=sums[:, 1:])
     scores = np.empty((len(runs), series.shape[2]))
-    _fill_scores(sums, runs, scores)
+    _fill_scores(series, runs, sums, scores)
     return scores
 
 
-@kernel
-def _fill_scores(sums: Floats, runs: Ints, scores: Floats) -> None:
-    count = scores.shape[1]
+@summing_kernel
+def _fill_scores(series: Floats, runs: Ints, sums: Floats, scores: Floats) -> None:
+    channels, steps, count = series.shape
+    for channel in range(channels):
+        for step in range(steps):
+            for i in range(count):
+                sums[channel, step + 1, i] = sums[channel, step, i] + series[channel, step, i]
     for feature in range(len(runs)):
-        channel, a, b, c, d = runs[feature]
-        total, row = sums[channel], scores[feature]
+        channel, a, b = runs[feature, 0], runs[feature, 1], runs[feature, 2]
+        c, d = runs[feature, 3], runs[feature, 4]
         own, other = 1 / (b - a), 1 / max(d - c, 1)
-        mean = variance = 0.0
+        total = squares = 0.0
         for i in range(count):
-            row[i] = (total[b, i] - total[a, i]) * own - (total[d, i] - total[c, i]) * other
-            mean += row[i] / count
+            value = (sums[channel, b, i] - sums[channel, a, i]) * own
+            value -= (sums[channel, d, i] - sums[channel, c, i]) * other
+            scores[feature, i] = value
+            total += value
+        mean = total / count
         for i in range(count):
-            variance += (row[i] - mean) ** 2 / count
+            squares += (scores[feature, i] - mean) ** 2
         # Channels have a scale of one, so less than this is rounding error.
-        scale = 1 / np.sqrt(variance) if variance > 1e-18 else 0.0
+        scale = np.sqrt(count / squares) if squares > 1e-16 else 0.0
         for i in range(count):
-            row[i] = min(max((row[i] - mean) * scale, -_LARGEST_SCORE), _LARGEST_SCORE)
+            scores[feature, i] = min(
+                max((scores[feature, i] - mean) * scale, -_LARGEST_SCORE), _LARGEST_SCORE
+            )

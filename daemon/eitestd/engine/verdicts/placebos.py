@@ -7,13 +7,12 @@ import numpy as np
 from eitestd.config.monitors import Monitor
 from eitestd.engine.arrays import Ints, Mask
 from eitestd.stats.encodings import WIDTH
-from eitestd.times import DAY, HOUR, MINUTE
+from eitestd.times import DAY, HOUR
 
 _PLACEBOS = 19
 _EARLIER_PLACEBOS = 29
 _STRIDES_IN_EPISODE = 4
 _FREQUENT_EVENTS_A_DAY = 8
-_SCHEDULE_SLACK_US = 15 * MINUTE
 
 _USUAL_STEPS = 16_384
 _MOST_VALUES = 262_144
@@ -26,10 +25,11 @@ class Placebos:
         self._length = monitor.max_lag + 1
         self._stride = -(-self._length // _STRIDES_IN_EPISODE)
         season_us = monitor.season or 0
-        self._day_steps = min(season_us, DAY) // monitor.step
+        self._day_steps = max(min(season_us, DAY) // monitor.step, 1)
+        self._hour_steps = HOUR // monitor.step
+        self._is_daily = season_us == DAY
         follows_clocks = season_us % DAY == 0 and HOUR % monitor.step == 0
-        self._hour_steps = HOUR // monitor.step if follows_clocks else 0
-        self._slack_steps = _SCHEDULE_SLACK_US // monitor.step
+        self._clock_changes = np.array([0, -1, 1] if follows_clocks else [0]) * self._hour_steps
 
         width = {"vector": len(monitor.streams), "string": WIDTH, "graph": WIDTH}.get(monitor.kind, 1)
         most_steps = _MOST_VALUES // width
@@ -47,14 +47,8 @@ class Placebos:
         return len(self._seasons) > 0
 
     def seasonal(self, step: int, events: Ints) -> Ints:
-        """The same time in earlier seasons. A rhythm that stream and event share is in these too.
-
-        Where the event came an hour off instead, the clocks may have changed since, and the placebo follows.
-        """
-        choices = (step - self._seasons)[:, None] + np.array([0, -self._hour_steps, self._hour_steps])
-        choice = has_event(choices, events, self._slack_steps).argmax(axis=1)
-        starts: Ints = choices[np.arange(len(choices)), choice]
-        return starts
+        """The same time in earlier seasons. A rhythm that stream and event share is in these too."""
+        return self._on_like_days(self._by_local_clock(step - self._seasons, events), events)
 
     def around(self, step: int) -> Ints:
         """A row of moments in which the event has a random place, rising.
@@ -62,24 +56,46 @@ class Placebos:
         In a random place, the event's rank is uniform however the stream drifts or depends on its past. As
         the last of the row, it would rank first on every upward trend.
         """
-        return self._row(step, _PLACEBOS, ends_at_event=False)
-
-    def before(self, step: int) -> Ints:
-        """A row of moments up to the event, whose episodes are over when its own is."""
-        return self._row(step, _EARLIER_PLACEBOS, ends_at_event=True)
-
-    def are_frequent(self, step: int, events: Ints) -> bool:
-        """Whether so many events came in the day up to `step` that they cannot wait for seasons to pass."""
-        first, stop = events.searchsorted((step - self._day_steps, step), side="right")
-        return bool(stop - first >= _FREQUENT_EVENTS_A_DAY)
-
-    def _row(self, step: int, count: int, *, ends_at_event: bool) -> Ints:
-        draw = int.from_bytes(blake2b(step.to_bytes(8, "big", signed=True), digest_size=8).digest())
-        # Of two strides, one misses the events of any fixed schedule.
-        draw, longer = divmod(draw, 2)
-        places = np.arange(count) - (count if ends_at_event else draw % (count + 1))
-        starts: Ints = step + (self._stride + longer) * (places + (places >= 0))
+        places = np.arange(_PLACEBOS) - _draw(step) // 2 % (_PLACEBOS + 1)
+        starts: Ints = step + self._stride_at(step) * (places + (places >= 0))
         return starts
+
+    def before(self, step: int, span_steps: int = 0) -> Ints:
+        """A row of moments up to the event, whose episodes are over when its own is, over at least a span."""
+        stride = max(self._stride_at(step), span_steps // (_EARLIER_PLACEBOS + 1))
+        return step + stride * np.arange(-_EARLIER_PLACEBOS, 0)
+
+    def are_frequent(self, step: int, events: Ints, first_step: int) -> bool:
+        """Whether events came too often in the last day, or since `first_step`, to wait for seasons."""
+        span_steps = min(self._day_steps, step - first_step)
+        first, stop = events.searchsorted((step - span_steps, step), side="right")
+        return bool((stop - first) * self._day_steps >= _FREQUENT_EVENTS_A_DAY * span_steps)
+
+    def _by_local_clock(self, starts: Ints, events: Ints) -> Ints:
+        """Where events kept to a time an hour off, the clocks have changed since, and the placebos follow."""
+        choices = starts[:, None] + self._clock_changes
+        fits = has_event(choices, events, self._hour_steps // 4)
+        fits[:, 1:] &= fits[:, 1:].sum(axis=0) > len(starts) / 3
+        chosen: Ints = choices[np.arange(len(starts)), fits.argmax(axis=1)]
+        return chosen
+
+    def _on_like_days(self, starts: Ints, events: Ints) -> Ints:
+        """For an event that is a habit at this time of this weekday, only the weekdays with that habit."""
+        if not self._is_daily:
+            return starts
+        weekdays = np.arange(1, len(starts) + 1) % 7
+        has_habit = np.bincount(weekdays, has_event(starts, events, self._hour_steps), minlength=7) > 0
+        like: Ints = starts[has_habit[weekdays]] if has_habit[0] else starts
+        return like
+
+    def _stride_at(self, step: int) -> int:
+        """Of two strides, one misses the events of any fixed schedule."""
+        return self._stride + _draw(step) % 2
+
+
+def _draw(step: int) -> int:
+    """A random number that a replay, a restart and another instance all draw alike."""
+    return int.from_bytes(blake2b(step.to_bytes(8, "big", signed=True), digest_size=8).digest())
 
 
 def has_event(starts: Ints, events: Ints, within: int = 0) -> Mask:

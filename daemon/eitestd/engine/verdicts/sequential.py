@@ -10,18 +10,22 @@ from eitestd.engine.arrays import NEVER, Floats, Ints
 from eitestd.engine.episodes import Episode
 from eitestd.engine.verdicts.base import Evidence, Subject, warm_events
 from eitestd.engine.verdicts.channels import LEAD, Channels
-from eitestd.engine.verdicts.detectors import Appearing, Rank, Vanishing
+from eitestd.engine.verdicts.detectors import Appearing, Rank, Sticking, Vanishing
 from eitestd.engine.verdicts.features import contrasts, standard_scores
 from eitestd.engine.verdicts.placebos import Placebos, has_event
 from eitestd.engine.verdicts.score import Score
 from eitestd.results import State
 
+_RANKS_DISAGREE = 0.25
+
 placebos_of = functools.lru_cache(maxsize=256)(Placebos)
 
 
-class _Ranks(NamedTuple):
+class _Outcome(NamedTuple):
     nearby: Rank
     seasonal: Rank
+    is_flat: bool
+    """The real episode and the nearby placebos are all one constant."""
 
 
 class SequentialRule:
@@ -35,6 +39,7 @@ class SequentialRule:
         "score",
         "appearing",
         "vanishing",
+        "sticking",
     )
 
     def __init__(self, monitor: Monitor, width: int) -> None:
@@ -50,6 +55,7 @@ class SequentialRule:
         self.score = Score(self._contrasts.log_odds)
         self.appearing = Appearing(monitor.verdict.events_per_false_alarm)
         self.vanishing = Vanishing(monitor.verdict.events_per_false_alarm)
+        self.sticking = Sticking(monitor.verdict.events_per_false_alarm)
 
     @property
     def events_needed(self) -> int:
@@ -69,7 +75,7 @@ class SequentialRule:
         self.events += 1
         before, events = self.state, subject.events
         while self.state is before and (step := self._next_event(events)) is not None:
-            nearby = self._nearby(step)
+            nearby = self._nearby(step, subject.history.first)
             if max(step, nearby[-1]) + self._length > subject.history.stop:
                 break
             judge = self._weigh_vanishing if self.state is State.COUPLED else self._weigh_appearing
@@ -83,37 +89,44 @@ class SequentialRule:
         index = events.searchsorted(self.judged_step + self._length // 3, side="right")
         return int(events[index]) if index < len(events) else None
 
-    def _nearby(self, step: int) -> Ints:
-        # Placebos after an event put its verdict off to a later event. A loss cannot wait for that, nor can
-        # events so rare that the history would have moved on.
-        is_rare = step - self.judged_step > self._placebos.history_steps // 3
-        if self.state is State.COUPLED or is_rare:
+    def _nearby(self, step: int, first_step: int) -> Ints:
+        # Placebos after an event put its verdict off to a later event. A loss cannot wait for that.
+        if self.state is State.COUPLED:
             return self._placebos.before(step)
+        # Nor can events so rare that the history would have moved on. Their placebos are set wide apart, as
+        # the last of a close row is often the highest on a smooth stream.
+        if step - self.judged_step > self._placebos.history_steps // 3:
+            return self._placebos.before(step, step - first_step)
         return self._placebos.around(step)
 
     def _weigh_appearing(self, step: int, nearby: Ints, subject: Subject) -> None:
         events = subject.events
         seasonal = self._placebos.seasonal(step, events)
-        are_frequent = self._placebos.are_frequent(step, events)
+        are_frequent = self._placebos.are_frequent(step, events, subject.history.first)
         if are_frequent:
             seasonal = seasonal[~has_event(seasonal, events)]
-        if (ranks := self._rank(step, nearby, seasonal, subject)) is None:
+        if (outcome := self._compare(step, nearby, seasonal, subject)) is None:
             return
         # Frequent events would spend days on the little that a few seasons can show, so there the seasons
         # only get to object.
-        needs_season = self._placebos.has_season and (not are_frequent or ranks.seasonal.ahead > 0)
-        self.last_evidence = self.appearing.add(step, list(ranks) if needs_season else [ranks.nearby])
+        needs_season = self._placebos.has_season and (not are_frequent or outcome.seasonal.ahead > 0)
+        second = outcome.seasonal if needs_season else outcome.nearby
+        self.last_evidence = self.appearing.add(step, outcome.nearby, second)
+        self.sticking.add(step, outcome.is_flat)
         if self.last_evidence.fraction >= 1:
-            self.vanishing.restart(self.appearing.sums)
+            self.vanishing.restart(self.appearing.strength)
             self._change_to(State.COUPLED)
 
     def _weigh_vanishing(self, step: int, nearby: Ints, subject: Subject) -> None:
         # Events that move to a timer are in their seasonal placebos too, and are still coupled.
         seasonal = self._placebos.seasonal(step, subject.events)
         seasonal = seasonal[~has_event(seasonal, subject.events, self._length)]
-        if (ranks := self._rank(step, nearby, seasonal, subject)) is None:
+        if (outcome := self._compare(step, nearby, seasonal, subject)) is None:
             return
-        self.last_evidence = self.vanishing.add(step, max(ranks, key=lambda rank: rank.place))
+        # A swapped stream may have a rhythm that lifts the real episode over those just before it.
+        is_rhythm = outcome.seasonal.place > outcome.nearby.place + _RANKS_DISAGREE
+        rank = outcome.seasonal if is_rhythm else outcome.nearby
+        self.last_evidence = max(self.vanishing.add(step, rank), self.sticking.add(step, outcome.is_flat))
         if self.last_evidence.fraction >= 1:
             self.appearing.restart()
             self.score.forget()
@@ -123,24 +136,28 @@ class SequentialRule:
         self.state = state
         self.last_evidence = self.last_evidence._replace(fraction=0.0)
 
-    def _rank(self, step: int, nearby: Ints, seasonal: Ints, subject: Subject) -> _Ranks | None:
+    def _compare(self, step: int, nearby: Ints, seasonal: Ints, subject: Subject) -> _Outcome | None:
         """Rank the real episode and then learn from it. None if gaps leave nothing fair to compare."""
         starts = np.concatenate(([step], nearby, seasonal))
         episodes = subject.history.read(starts - LEAD, LEAD + self._length)
         if self._monitor.min_lag:
             episodes = np.delete(episodes, slice(LEAD, LEAD + self._monitor.min_lag), axis=1)
         is_present = ~np.isnan(episodes[:, :, 0])
-        counts = is_present[:, LEAD:].sum(axis=1)
-        is_usable = counts > 0
+        is_usable = is_present[:, LEAD:].sum(axis=1) > 0
         nearby_count = int(is_usable[1 : 1 + len(nearby)].sum())
         if not is_usable[0] or not nearby_count:
             return None
         # A gap in the real episode looks like no answer, and no data is not lost coupling.
-        counts = counts[is_usable]
+        counts = is_present[is_usable].sum(axis=1)
         if self.state is State.COUPLED and np.count_nonzero(counts > counts[0]) > len(counts) / 2:
             return None
         features = standard_scores(self._channels.of(episodes[is_usable]), self._contrasts.runs)
         scores: Floats = self.score.of(features)
         self.score.learn(features[:, 0])
         real, placebos = scores[0], scores[1:]
-        return _Ranks(Rank.among(real, placebos[:nearby_count]), Rank.among(real, placebos[nearby_count:]))
+        values = episodes[: 1 + len(nearby)][is_present[: 1 + len(nearby)]]
+        return _Outcome(
+            nearby=Rank.among(real, placebos[:nearby_count]),
+            seasonal=Rank.among(real, placebos[nearby_count:]),
+            is_flat=bool((values == values[0]).all()),
+        )
