@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
+from eitestd.config.globs import matches
 from eitestd.config.monitors import Monitor
 from eitestd.config.problems import cause_of
-from eitestd.engine.names import matches
 from eitestd.errors import InputError
 from eitestd.inputs.files.recording import Recording
 from eitestd.scan.event import choose_event
