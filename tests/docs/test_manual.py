@@ -8,16 +8,10 @@ import yaml
 
 from docs import generate
 from eitestd.config.loader import load_config
+from tests.docs.pages import PAGES, README, blocks
 from tests.support import REPOSITORY
 
-PAGES = [REPOSITORY / "README.md", *sorted((REPOSITORY / "docs").glob("*.md"))]
 A_MONITOR = "monitors: [{name: example, event: {name: example}}]\n"
-
-
-def blocks(page, language):
-    return re.findall(
-        rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
-    )
 
 
 def configs():
@@ -33,7 +27,7 @@ def test_generated_file_is_current(path):
     assert path.read_text(encoding="utf-8") == generate.files()[path], "run: python -m docs.generate"
 
 
-@pytest.mark.parametrize("text", configs())
+@pytest.mark.parametrize("text", list(configs()))
 def test_config_in_the_docs_loads(text, tmp_path, monkeypatch):
     for variable in re.findall(r"\$\{(\w+)", text):
         monkeypatch.setenv(variable, "example")
@@ -77,5 +71,5 @@ def anchors(page):
 
 
 def test_readme_lists_every_page():
-    readme = PAGES[0].read_text(encoding="utf-8")
+    readme = README.read_text(encoding="utf-8")
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
