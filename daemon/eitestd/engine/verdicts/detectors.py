@@ -2,7 +2,7 @@
 
 Without coupling, the real episode's place p among its placebos, from 0 (first) to 1, is uniform. Coupling is
 one of a few densities: the stream answers a share of the events, and a normal score then shifts by so many
-standard deviations. Both detectors are CUSUMs of log-likelihood ratios between the two.
+standard deviations. `Appearing` and `Vanishing` are CUSUMs of log-likelihood ratios between the two.
 
 Shin, Ramdas and Rinaldo (2023), E-detectors: a nonparametric framework for sequential change detection.
 """
@@ -121,7 +121,7 @@ class Vanishing:
 
 
 class Sticking:
-    """How unlikely a run of events with a flat stream is, given how often it was flat before.
+    """How unlikely a run of events at which the stream is stuck is, given how many episodes were flat.
 
     Ties are middling ranks, by which a faint coupling would take hundreds of events to be lost.
     """
@@ -134,8 +134,8 @@ class Sticking:
         self.events = self.flat_events = self.sum = 0.0
         self.run_events = self.run_step = 0
 
-    def add(self, step: int, is_flat: bool) -> Evidence:
-        if is_flat:
+    def add(self, step: int, is_flat: bool, is_stuck: bool) -> Evidence:
+        if is_stuck:
             self.run_step = self.run_step if self.run_events else step
             self.run_events += 1
             self.sum -= math.log((self.flat_events + 1) / (self.events + 2))

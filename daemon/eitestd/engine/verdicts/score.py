@@ -28,16 +28,15 @@ class Score:
         self.sums = np.zeros((len(_MEMORIES), len(log_odds)), np.float32)
         self.events = 0
 
-    def of(self, features: Floats) -> Floats:
-        """The scores of episodes from their (features, episodes) standard scores."""
+    def weights(self) -> Floats:
         variances = (1 - _KEPT ** (2 * self.events)) / (1 - _KEPT**2)
         shrinkage = 1 + variances * _EFFECT_VARIANCES
         means = self.sums * (_EFFECT_VARIANCES / shrinkage)
         log_odds = 0.5 * (self.sums * means - np.log(shrinkage)) + self._log_odds
         # Left alone, the best feature would soon take all the weight from others that are nearly as good.
         log_odds /= max(log_odds.max() / _SHARPNESS, 1)
-        scores: Floats = (means * np.exp(log_odds)).sum(axis=0) @ features
-        return scores
+        weights: Floats = (means * np.exp(log_odds)).sum(axis=0)
+        return weights
 
     def learn(self, real: Floats) -> None:
         self.sums = (self.sums * _KEPT + real).astype(np.float32)

@@ -1,17 +1,16 @@
 """The state follows the evidence that builds up as real episodes outscore their placebos, or fail to."""
 
 import functools
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
 from eitestd.config.monitors import Monitor
-from eitestd.engine.arrays import NEVER, Floats, Ints
+from eitestd.engine.arrays import NEVER, Ints
 from eitestd.engine.episodes import Episode
 from eitestd.engine.verdicts.base import Evidence, Subject, warm_events
-from eitestd.engine.verdicts.channels import LEAD, Channels
-from eitestd.engine.verdicts.detectors import Appearing, Rank, Sticking, Vanishing
-from eitestd.engine.verdicts.features import contrasts, standard_scores
+from eitestd.engine.verdicts.comparison import Comparer, Outcome
+from eitestd.engine.verdicts.detectors import Appearing, Sticking, Vanishing
 from eitestd.engine.verdicts.placebos import Placebos, has_event
 from eitestd.engine.verdicts.score import Score
 from eitestd.results import State
@@ -19,13 +18,6 @@ from eitestd.results import State
 _RANKS_DISAGREE = 0.25
 
 placebos_of = functools.lru_cache(maxsize=256)(Placebos)
-
-
-class _Outcome(NamedTuple):
-    nearby: Rank
-    seasonal: Rank
-    is_flat: bool
-    """The real episode and the nearby placebos are all one constant."""
 
 
 class SequentialRule:
@@ -46,13 +38,12 @@ class SequentialRule:
         self._monitor = monitor
         self._length = monitor.max_lag + 1
         self._placebos = placebos_of(monitor)
-        self._channels = Channels(monitor.kind, width)
-        self._contrasts = contrasts(self._length - monitor.min_lag, self._channels)
+        self._comparer = Comparer(monitor, width)
         self.state = State.WARMING
         self.events = 0
         self.judged_step = NEVER
         self.last_evidence = Evidence()
-        self.score = Score(self._contrasts.log_odds)
+        self.score = Score(self._comparer.contrasts.log_odds)
         self.appearing = Appearing(monitor.verdict.events_per_false_alarm)
         self.vanishing = Vanishing(monitor.verdict.events_per_false_alarm)
         self.sticking = Sticking(monitor.verdict.events_per_false_alarm)
@@ -112,7 +103,7 @@ class SequentialRule:
         needs_season = self._placebos.has_season and (not are_frequent or outcome.seasonal.ahead > 0)
         second = outcome.seasonal if needs_season else outcome.nearby
         self.last_evidence = self.appearing.add(step, outcome.nearby, second)
-        self.sticking.add(step, outcome.is_flat)
+        self.sticking.add(step, outcome.is_flat, outcome.is_stuck)
         if self.last_evidence.fraction >= 1:
             self.vanishing.restart(self.appearing.strength)
             self._change_to(State.COUPLED)
@@ -126,7 +117,8 @@ class SequentialRule:
         # A swapped stream may have a rhythm that lifts the real episode over those just before it.
         is_rhythm = outcome.seasonal.place > outcome.nearby.place + _RANKS_DISAGREE
         rank = outcome.seasonal if is_rhythm else outcome.nearby
-        self.last_evidence = max(self.vanishing.add(step, rank), self.sticking.add(step, outcome.is_flat))
+        stuck = self.sticking.add(step, outcome.is_flat, outcome.is_stuck)
+        self.last_evidence = max(self.vanishing.add(step, rank), stuck)
         if self.last_evidence.fraction >= 1:
             self.appearing.restart()
             self.score.forget()
@@ -136,28 +128,11 @@ class SequentialRule:
         self.state = state
         self.last_evidence = self.last_evidence._replace(fraction=0.0)
 
-    def _compare(self, step: int, nearby: Ints, seasonal: Ints, subject: Subject) -> _Outcome | None:
-        """Rank the real episode and then learn from it. None if gaps leave nothing fair to compare."""
-        starts = np.concatenate(([step], nearby, seasonal))
-        episodes = subject.history.read(starts - LEAD, LEAD + self._length)
-        if self._monitor.min_lag:
-            episodes = np.delete(episodes, slice(LEAD, LEAD + self._monitor.min_lag), axis=1)
-        is_present = ~np.isnan(episodes[:, :, 0])
-        is_usable = is_present[:, LEAD:].sum(axis=1) > 0
-        nearby_count = int(is_usable[1 : 1 + len(nearby)].sum())
-        if not is_usable[0] or not nearby_count:
+    def _compare(self, step: int, nearby: Ints, seasonal: Ints, subject: Subject) -> Outcome | None:
+        """Rank the real episode, and only then learn from it."""
+        outcome = self._comparer.compare(subject.history, step, nearby, seasonal, self.score.weights())
+        # A gap looks like no answer, and no data is not lost coupling.
+        if outcome is None or (outcome.has_gap and self.state is State.COUPLED):
             return None
-        # A gap in the real episode looks like no answer, and no data is not lost coupling.
-        counts = is_present[is_usable].sum(axis=1)
-        if self.state is State.COUPLED and np.count_nonzero(counts > counts[0]) > len(counts) / 2:
-            return None
-        features = standard_scores(self._channels.of(episodes[is_usable]), self._contrasts.runs)
-        scores: Floats = self.score.of(features)
-        self.score.learn(features[:, 0])
-        real, placebos = scores[0], scores[1:]
-        values = episodes[: 1 + len(nearby)][is_present[: 1 + len(nearby)]]
-        return _Outcome(
-            nearby=Rank.among(real, placebos[:nearby_count]),
-            seasonal=Rank.among(real, placebos[nearby_count:]),
-            is_flat=bool((values == values[0]).all()),
-        )
+        self.score.learn(outcome.features)
+        return outcome
