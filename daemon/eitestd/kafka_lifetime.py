@@ -7,6 +7,8 @@ from typing import Any
 
 from aiokafka.errors import KafkaError
 
+from eitestd.kafka_causes import naming_the_cause
+
 STOP_TIMEOUT_S = 3
 
 BROKER_ERRORS = (KafkaError, OSError)
@@ -17,7 +19,8 @@ BROKER_ERRORS = (KafkaError, OSError)
 async def started(client: Any) -> AsyncIterator[Any]:
     """Run a consumer or producer. With the broker gone, its `stop()` can hang or raise; neither gets out."""
     try:
-        await client.start()
+        with naming_the_cause():
+            await client.start()
         yield client
     finally:
         stopping = asyncio.ensure_future(client.stop())

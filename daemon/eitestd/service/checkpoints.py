@@ -11,17 +11,21 @@ from eitestd.state.errors import Damaged, Fenced
 
 Entries = dict[str, bytes | None]
 
+PAGE_SAVED_WITHIN_S = 1.0
+REST_A_SAVE = 10
+
 
 class Checkpoints:
     def __init__(self, store: Store, take: Callable[[bool], Awaitable[Entries]]) -> None:
         """`take(whole)` gives what changed since its last call, or everything."""
         self.store = store
-        self.tried_s = time.monotonic()
         self.saved_us: int | None = None
         self.failure: str | None = None
         """Why the last save failed."""
         self.is_fenced = False
         self._take = take
+        self._tried_s = time.monotonic()
+        self._took_s = 0.0
         self._unsaved: Entries = {}
         self._needs_whole = False
         self._one_at_a_time = asyncio.Lock()
@@ -35,6 +39,12 @@ class Checkpoints:
     def is_broken(self) -> bool:
         """A Kafka transaction that failed may have been committed. Only loading the checkpoint can tell."""
         return self.is_fenced or (self.failure is not None and not isinstance(self.store, FolderStore))
+
+    def is_due(self, every_s: float, has_paged: bool) -> bool:
+        """A page is saved early, so that a crash rarely repeats it. But a large fleet is always paging."""
+        if has_paged:
+            every_s = min(every_s, max(PAGE_SAVED_WITHIN_S, REST_A_SAVE * self._took_s))
+        return time.monotonic() - self._tried_s >= every_s
 
     def save(self, on_error: Callable[[BaseException], None]) -> asyncio.Task[None]:
         """Start a save. Wait for it or not, but never cancel it: the changes that it took would be lost."""
@@ -58,7 +68,7 @@ class Checkpoints:
         async with self._one_at_a_time:
             if self.is_broken:
                 return
-            taken_us = now_us()
+            taken_us, start_s = now_us(), time.monotonic()
             try:
                 await self._write()
             except Fenced:
@@ -67,7 +77,8 @@ class Checkpoints:
                 self.failure = describe(error)
             else:
                 self.saved_us, self.failure, self._unsaved = taken_us, None, {}
-            self.tried_s = time.monotonic()
+            self._tried_s = time.monotonic()
+            self._took_s = self._tried_s - start_s
 
     async def _write(self) -> None:
         self._unsaved |= await self._take(False)

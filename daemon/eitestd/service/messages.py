@@ -46,7 +46,10 @@ class Messages:
             self._decoders[topic] = input_, InputDecoder(input_, self._limits)
         decoder = self._decoders[topic][1]
         await self._prepare(decoder, records)
-        return decoder.decode(records, now_us())
+        if input_.is_native:
+            return decoder.decode(records, now_us())
+        # Other formats can take seconds over a batch, and heartbeats share the event loop.
+        return await asyncio.to_thread(decoder.decode, records, now_us())
 
     def count(self, input_: Input, records: Sequence[Record], decoded: Decoded) -> None:
         """Call it once the rows are handed on, so that records which are fetched again count once."""

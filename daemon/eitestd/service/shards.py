@@ -24,7 +24,7 @@ ALONE = 0
 """The number of the only shard of an instance that runs alone."""
 
 DAMAGE_SHOWN_S = 3_600.0
-PAGE_SAVED_WITHIN_S = 1.0  # so that a crash rarely sends a page twice
+LOOK_EVERY_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -92,16 +92,15 @@ class Shards:
     async def keep_saving(self) -> NoReturn:
         while True:
             every_s = self._config().state.save_every / SECOND
-            await asyncio.sleep(min(every_s, PAGE_SAVED_WITHIN_S) / 2)
+            await asyncio.sleep(min(every_s / 2, LOOK_EVERY_S))
             for number, open_ in list(self.open.items()):
                 checkpoints = open_.checkpoints
                 if checkpoints is None or checkpoints.is_saving or number not in self.open:
                     continue
                 self._note_outcome(number, checkpoints)
-                due_s = min(every_s, PAGE_SAVED_WITHIN_S) if open_.alerts.has_paged else every_s
                 if checkpoints.is_broken:
                     await self.close([number], timeout_s=0)
-                elif time.monotonic() - checkpoints.tried_s >= due_s:
+                elif checkpoints.is_due(every_s, open_.alerts.has_paged):
                     checkpoints.save(self._worker.fail)
             self._publish_outcomes()
 

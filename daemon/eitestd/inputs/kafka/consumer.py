@@ -6,17 +6,18 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from eitestd.config.kafka import Kafka
 from eitestd.inputs.kafka.client import client_options
+from eitestd.inputs.kafka.lean_records import lean
 
 PREFETCH_BYTES = 64 << 20
 # While a fetch of idle partitions waits for data, the broker's busy partitions cannot be fetched.
 FETCH_WAIT_MS = 100
 
 
-def make_consumer(kafka: Kafka, partition_count: int, **group_options: Any) -> Any:
+def make_consumer(kafka: Kafka, partition_count: int) -> Any:
     """A consumer that moves only when told to: it commits nothing and resets no offset by itself."""
     return AIOKafkaConsumer(
         **client_options(kafka),
-        **group_options,
+        value_deserializer=lean,
         enable_auto_commit=False,
         auto_offset_reset="none",
         isolation_level="read_committed",

@@ -1,0 +1,23 @@
+import asyncio
+
+from aiokafka import AIOKafkaProducer, TopicPartition
+
+from eitestd.config.kafka import Kafka
+from eitestd.inputs.kafka.consumer import make_consumer
+from eitestd.inputs.kafka.lean_records import LeanRecord
+
+
+def test_the_consumer_gives_lean_records_with_every_field(kafka):
+    topic = kafka.create_topic(2)
+
+    async def round_trip():
+        async with AIOKafkaProducer(bootstrap_servers=kafka.bootstrap) as producer:
+            await producer.send_and_wait(topic, b"value", b"key", 1, 1_234, [("name", b"header")])
+        async with make_consumer(Kafka(bootstrap_servers=kafka.bootstrap), 1) as consumer:
+            consumer.assign([TopicPartition(topic, 1)])
+            consumer.seek(TopicPartition(topic, 1), 0)
+            return await consumer.getone()
+
+    assert asyncio.run(round_trip()) == LeanRecord(
+        topic, 1, 0, 1_234, b"key", b"value", [("name", b"header")]
+    )
