@@ -39,7 +39,7 @@ async def serve(
     gc.set_threshold(YOUNG_OBJECTS)
     pipeline = Pipeline(config, on_transition)
     reloader = Reloader(pipeline, load_config or (lambda: config))
-    with signal_requests() as requests:
+    with signal_requests(can_reload=load_config is not None) as requests:
         await race(pipeline.run(), _serve(pipeline, feed, reloader, requests))
     log.info("stopped")
 

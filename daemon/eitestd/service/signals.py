@@ -20,7 +20,7 @@ class Requests(NamedTuple):
 
 
 @contextlib.contextmanager
-def signal_requests() -> Iterator[Requests]:
+def signal_requests(*, can_reload: bool) -> Iterator[Requests]:
     """Events that signals set. If the process still runs after the time limit of a stop, it is ended."""
     loop = asyncio.get_running_loop()
     requests = Requests(asyncio.Event(), asyncio.Event())
@@ -35,7 +35,8 @@ def signal_requests() -> Iterator[Requests]:
 
     for number in STOP_SIGNALS:
         loop.add_signal_handler(number, request_stop, number)
-    loop.add_signal_handler(signal.SIGHUP, requests.reload.set)
+    if can_reload:  # or else a demo would outlive its terminal
+        loop.add_signal_handler(signal.SIGHUP, requests.reload.set)
     try:
         yield requests
     finally:

@@ -1,0 +1,47 @@
+"""docs/metrics.md against a scrape."""
+
+import re
+
+from prometheus_client.parser import text_string_to_metric_families
+
+from eitestd.outputs.status import PROBLEM_KINDS
+from tests.support import REPOSITORY
+from tests.support.homes import Home, config_for, send
+
+PAGE = (REPOSITORY / "docs" / "metrics.md").read_text()
+ROW = re.compile(r"^\| `(eitest_\w+)` \|([^|]*)\|", re.MULTILINE)
+PAIR_LABELS = {"monitor", "site", "stream"}
+
+
+def test_every_metric_has_a_row_with_its_labels_and_no_row_is_left_over(daemon, kafka):
+    topic = kafka.create_topic()
+    send(kafka, topic, [Home.simulate("home", 600)])
+    sections = {
+        "kafka": {"dead_letter_topic": kafka.create_topic()},
+        "state": {"path": "state", "save_every": "1s"},
+        "alerts": {"receivers": [{"topic": kafka.create_topic()}]},
+    }
+    eitestd = daemon(config_for(kafka, topic, **sections))
+    documented = {
+        name: set(re.findall(r"\w+", labels.replace("the pair's", " ".join(PAIR_LABELS))))
+        for name, labels in ROW.findall(PAGE)
+    }
+
+    def the_documented_metrics():
+        exported = {
+            family.name + "_total" * (family.type == "counter"): {
+                label for s in family.samples for label in s.labels
+            }
+            - {"le"}
+            for family in text_string_to_metric_families(eitestd.metrics().text)
+            if family.name.startswith("eitest_")
+        }
+        assert exported == documented
+        return True
+
+    eitestd.wait_for(the_documented_metrics, timeout_s=45)
+
+
+def test_every_kind_of_problem_is_explained():
+    section = PAGE.partition("## Problems")[2].partition("\n## ")[0]
+    assert re.findall(r"^\| `(\w+)` \|", section, re.MULTILINE)[1:] == list(PROBLEM_KINDS)
