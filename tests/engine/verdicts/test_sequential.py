@@ -145,6 +145,12 @@ def test_trouble_that_says_nothing_about_coupling_is_no_loss(rng, trouble):
     assert [state for state, _ in story(series, events)] == ["coupled"]
 
 
+def test_rush_of_events_whose_impacts_pile_up_is_no_loss(rng):
+    events = np.cumsum(np.r_[rng.geometric(1 / 500, 60), rng.geometric(1 / 15, 150)])
+    series = lifted(noise(rng, events), events, range(60), by=3)
+    assert [state for state, _ in story(series, events)] == ["coupled"]
+
+
 def test_event_that_moves_to_a_timer_stays_coupled(rng):
     events = np.r_[spaced(rng, 30, 300, 400), np.arange(10, 60) * DAY + 120]
     assert [state for state, _ in story(lifted(noise(rng, events), events), events)] == ["coupled"]

@@ -3,8 +3,6 @@
 Without coupling, the real episode's place p among its placebos, from 0 (first) to 1, is uniform. Coupling is
 one of a few densities: the stream answers a share of the events, and a normal score then shifts by so many
 standard deviations. `Appearing` and `Vanishing` are CUSUMs of log-likelihood ratios between the two.
-
-Shin, Ramdas and Rinaldo (2023), E-detectors: a nonparametric framework for sequential change detection.
 """
 
 import functools
@@ -34,6 +32,7 @@ _SHIFTS, _SHARES, _WEIGHTS = np.array(
 ).T
 _LOG_WEIGHTS = np.log(_WEIGHTS / _WEIGHTS.sum())
 _KEPT = 0.985
+_RUSH_NEIGHBOURS = 4
 
 
 class Rank(NamedTuple):
@@ -110,11 +109,13 @@ class Vanishing:
         self.sum = 0.0
         self.run_events = self.run_step = 0
 
-    def add(self, step: int, rank: Rank) -> Evidence:
+    def add(self, step: int, rank: Rank, *, is_excused: bool = False) -> Evidence:
+        """An excused rank changes what is predicted, but is no evidence."""
         if self.sum <= 0:
             self.sum, self.run_events, self.run_step = 0.0, 0, step
         after = self.strength + log_ratios(rank)
-        self.sum += _log_sum(self.strength) - _log_sum(after)
+        if not is_excused:
+            self.sum += _log_sum(self.strength) - _log_sum(after)
         self.strength = after * _KEPT
         self.run_events += 1
         return _evidence(self.sum / self._threshold, self.run_events, self.run_step)
@@ -144,6 +145,22 @@ class Sticking:
         self.events = self.events * _KEPT + 1
         self.flat_events = self.flat_events * _KEPT + is_flat
         return _evidence(self.sum / self._threshold, self.run_events, self.run_step)
+
+
+class Crowding:
+    """Notices a rush of events. Their impacts pile up in real and placebo episodes alike, and ranks fall."""
+
+    SAVED: ClassVar[tuple[str, ...]] = ("events", "neighbours")
+
+    def __init__(self) -> None:
+        self.events = self.neighbours = 0.0
+
+    def add(self, neighbours: int) -> bool:
+        """Whether so many events just before this one are far more than usual."""
+        is_rush = neighbours * self.events > 2 * self.neighbours + _RUSH_NEIGHBOURS * self.events
+        self.events = self.events * _KEPT + 1
+        self.neighbours = self.neighbours * _KEPT + neighbours
+        return is_rush
 
 
 def _log_sum(logs: Floats) -> float:

@@ -71,6 +71,11 @@ class Placebos:
         first, stop = events.searchsorted((step - span_steps, step), side="right")
         return bool((stop - first) * self._day_steps >= _FREQUENT_EVENTS_A_DAY * span_steps)
 
+    def neighbours(self, step: int, events: Ints) -> int:
+        """How many events lie among the placebos just before `step`."""
+        first, stop = events.searchsorted((step - _EARLIER_PLACEBOS * self._stride, step))
+        return int(stop - first)
+
     def _by_local_clock(self, starts: Ints, events: Ints) -> Ints:
         """Where events kept to a time an hour off, the clocks have changed since, and the placebos follow."""
         choices = starts[:, None] + self._clock_changes

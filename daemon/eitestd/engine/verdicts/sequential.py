@@ -10,7 +10,7 @@ from eitestd.engine.arrays import NEVER, Ints
 from eitestd.engine.episodes import Episode
 from eitestd.engine.verdicts.base import Evidence, Subject, warm_events
 from eitestd.engine.verdicts.comparison import Comparer, Outcome
-from eitestd.engine.verdicts.detectors import Appearing, Sticking, Vanishing
+from eitestd.engine.verdicts.detectors import Appearing, Crowding, Sticking, Vanishing
 from eitestd.engine.verdicts.placebos import Placebos, has_event
 from eitestd.engine.verdicts.score import Score
 from eitestd.results import State
@@ -32,6 +32,7 @@ class SequentialRule:
         "appearing",
         "vanishing",
         "sticking",
+        "crowding",
     )
 
     def __init__(self, monitor: Monitor, width: int) -> None:
@@ -47,6 +48,7 @@ class SequentialRule:
         self.appearing = Appearing(monitor.verdict.events_per_false_alarm)
         self.vanishing = Vanishing(monitor.verdict.events_per_false_alarm)
         self.sticking = Sticking(monitor.verdict.events_per_false_alarm)
+        self.crowding = Crowding()
 
     @property
     def events_needed(self) -> int:
@@ -69,8 +71,12 @@ class SequentialRule:
             nearby = self._nearby(step, subject.history.first)
             if max(step, nearby[-1]) + self._length > subject.history.stop:
                 break
-            judge = self._weigh_vanishing if self.state is State.COUPLED else self._weigh_appearing
-            judge(step, nearby[~has_event(nearby, events)], subject)
+            nearby = nearby[~has_event(nearby, events)]
+            is_rush = self.crowding.add(self._placebos.neighbours(step, events))
+            if self.state is State.COUPLED:
+                self._weigh_vanishing(step, nearby, subject, is_rush)
+            else:
+                self._weigh_appearing(step, nearby, subject)
             self.judged_step = step
         if self.state is State.WARMING and self.events >= warm_events(self._monitor):
             self.state = State.UNCOUPLED
@@ -108,7 +114,7 @@ class SequentialRule:
             self.vanishing.restart(self.appearing.strength)
             self._change_to(State.COUPLED)
 
-    def _weigh_vanishing(self, step: int, nearby: Ints, subject: Subject) -> None:
+    def _weigh_vanishing(self, step: int, nearby: Ints, subject: Subject, is_rush: bool) -> None:
         # Events that move to a timer are in their seasonal placebos too, and are still coupled.
         seasonal = self._placebos.seasonal(step, subject.events)
         seasonal = seasonal[~has_event(seasonal, subject.events, self._length)]
@@ -118,7 +124,7 @@ class SequentialRule:
         is_rhythm = outcome.seasonal.place > outcome.nearby.place + _RANKS_DISAGREE
         rank = outcome.seasonal if is_rhythm else outcome.nearby
         stuck = self.sticking.add(step, outcome.is_flat, outcome.is_stuck)
-        self.last_evidence = max(self.vanishing.add(step, rank), stuck)
+        self.last_evidence = max(self.vanishing.add(step, rank, is_excused=is_rush), stuck)
         if self.last_evidence.fraction >= 1:
             self.appearing.restart()
             self.score.forget()
