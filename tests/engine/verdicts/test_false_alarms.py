@@ -83,3 +83,15 @@ def test_shared_rhythm_is_not_coupling_in_the_first_days(events_a_day):
     for seed in range(4):
         streams, events = habit(np.random.default_rng(seed), np.full(6, 1_140.0), 45, events_a_day)
         assert not any(appearances(streams, events).values())
+
+
+@pytest.mark.parametrize(("step", "day_steps", "every"), [("1m", DAY, 20), ("15m", 96, 1), ("1h", 24, 1)])
+def test_timetable_of_many_events_a_day_is_not_coupled_to_the_working_day(step, day_steps, every):
+    steps = np.arange(60 * day_steps)
+    hours = steps % day_steps * 24 / day_steps
+    is_open = (hours >= 9) & (hours < (12 if step == "1m" else 18))
+    white = np.random.default_rng(3).normal(size=len(steps))
+    busy = np.exp(-0.5 * ((hours - hours[is_open].mean()) / 2) ** 2)
+    streams = {"level": white + 20 * busy, "spread": white * (1 + 9 * busy)}
+    events = np.flatnonzero(is_open & (steps % every == 0))
+    assert not any(appearances(streams, events, step=step, max_lag=60 if step == "1m" else 8).values())

@@ -19,6 +19,8 @@ class Outcome(NamedTuple):
     seasonal: Rank
     features: Floats
     """The real episode's, to learn from."""
+    span_steps: float
+    """How many steps the score's features read, on average."""
     has_gap: bool
     """The real episode lacks values just where the score looks."""
     is_flat: bool
@@ -45,13 +47,14 @@ class Comparer:
             return None
         episodes, is_present = episodes[is_usable], is_present[is_usable]
         features = standard_scores(self._channels.of(episodes), self.contrasts.runs)
-        scores = weights @ features
+        scores, importance = weights @ features, weights**2
         is_flat = _is_constant(episodes[0, LEAD - 1 :], is_present[0, LEAD - 1 :])
         return Outcome(
             nearby=Rank.among(scores[0], scores[1:first_seasonal]),
             seasonal=Rank.among(scores[0], scores[first_seasonal:]),
             features=features[:, 0],
-            has_gap=_has_gap(is_present, self.contrasts.runs[np.abs(weights).argmax()]),
+            span_steps=float(importance @ self.contrasts.spans / max(importance.sum(), 1e-300)),
+            has_gap=_has_gap(is_present, self.contrasts.runs[importance.argmax()]),
             is_flat=is_flat,
             is_stuck=is_flat and _is_constant(episodes[:first_seasonal], is_present[:first_seasonal]),
         )

@@ -82,12 +82,12 @@ class Appearing:
         weaker: Floats = self.sums.min(axis=0)
         return weaker
 
-    def add(self, step: int, nearby: Rank, seasonal: Rank) -> Evidence:
+    def add(self, step: int, nearby: Rank, seasonal: Rank, weight: float = 1.0) -> Evidence:
         # Both sums start again together, or an unfair set would bank evidence for the other's lucky day.
         is_running = self.strength > 0
         self.run_events = self.run_events * is_running + 1
         self.run_steps = np.where(is_running, self.run_steps, step)
-        self.sums = self.sums * is_running + (log_ratios(nearby), log_ratios(seasonal))
+        self.sums = self.sums * is_running + weight * np.array((log_ratios(nearby), log_ratios(seasonal)))
         weighted = self.strength + _LOG_WEIGHTS
         total, leader = _log_sum(weighted), weighted.argmax()
         return _evidence(total / self._threshold, int(self.run_events[leader]), int(self.run_steps[leader]))
@@ -109,13 +109,12 @@ class Vanishing:
         self.sum = 0.0
         self.run_events = self.run_step = 0
 
-    def add(self, step: int, rank: Rank, *, is_excused: bool = False) -> Evidence:
-        """An excused rank changes what is predicted, but is no evidence."""
+    def add(self, step: int, rank: Rank, weight: float = 1.0) -> Evidence:
+        """A rank of no weight is no evidence, but still changes what is predicted."""
         if self.sum <= 0:
             self.sum, self.run_events, self.run_step = 0.0, 0, step
         after = self.strength + log_ratios(rank)
-        if not is_excused:
-            self.sum += _log_sum(self.strength) - _log_sum(after)
+        self.sum += weight * (_log_sum(self.strength) - _log_sum(after))
         self.strength = after * _KEPT
         self.run_events += 1
         return _evidence(self.sum / self._threshold, self.run_events, self.run_step)

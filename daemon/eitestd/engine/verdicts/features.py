@@ -21,6 +21,8 @@ class Contrasts(NamedTuple):
     runs: Ints
     log_odds: Floats
     """Before any event: that the event shows in this feature."""
+    spans: Floats
+    """How many steps the feature reads."""
 
 
 @functools.lru_cache(maxsize=32)
@@ -33,7 +35,9 @@ def contrasts(length: int, channels: Channels) -> Contrasts:
     weights = table[:, 5]
     runs = table[:, :5].astype(np.int64)
     runs[:, 1:] += LEAD
-    return Contrasts(runs, np.log(weights / weights.sum()))
+    return Contrasts(
+        runs, np.log(weights / weights.sum()), (runs[:, 2] - runs[:, 1] + runs[:, 4] - runs[:, 3]) * 1.0
+    )
 
 
 def _blocks(length: int) -> list[tuple[int, int, int, int, float]]:

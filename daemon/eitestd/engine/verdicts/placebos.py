@@ -25,7 +25,7 @@ class Placebos:
         self._length = monitor.max_lag + 1
         self._stride = -(-self._length // _STRIDES_IN_EPISODE)
         season_us = monitor.season or 0
-        self._day_steps = max(min(season_us, DAY) // monitor.step, 1)
+        self._day_steps = min(season_us, DAY) // monitor.step
         self._hour_steps = HOUR // monitor.step
         self._is_daily = season_us == DAY
         follows_clocks = season_us % DAY == 0 and HOUR % monitor.step == 0
@@ -50,6 +50,13 @@ class Placebos:
         """The same time in earlier seasons. A rhythm that stream and event share is in these too."""
         return self._on_like_days(self._by_local_clock(step - self._seasons, events), events)
 
+    def beside_events(self, step: int, starts: Ints, events: Ints) -> Ints:
+        """Seasonal placebos that are themselves events move aside, early and late in turn."""
+        sides = 1 - 2 * (np.arange(len(starts)) % 2)
+        moved = starts + has_event(starts, events) * sides * self._stride_at(step)
+        kept: Ints = moved[~has_event(moved, events)]
+        return kept
+
     def around(self, step: int) -> Ints:
         """A row of moments in which the event has a random place, rising.
 
@@ -67,6 +74,9 @@ class Placebos:
 
     def are_frequent(self, step: int, events: Ints, first_step: int) -> bool:
         """Whether events came too often in the last day, or since `first_step`, to wait for seasons."""
+        # Nearby placebos can stand in for seasonal ones only if they lie in one part of the day.
+        if _PLACEBOS * self._stride > self._day_steps / 2:
+            return False
         span_steps = min(self._day_steps, step - first_step)
         first, stop = events.searchsorted((step - span_steps, step), side="right")
         return bool((stop - first) * self._day_steps >= _FREQUENT_EVENTS_A_DAY * span_steps)

@@ -82,7 +82,7 @@ class SequentialRule:
             self.state = State.UNCOUPLED
 
     def _next_event(self, events: Ints) -> int | None:
-        """Of events whose episodes mostly overlap, the first stands for all: readings must count once."""
+        """Of events whose episodes mostly overlap, the first stands for all."""
         index = events.searchsorted(self.judged_step + self._length // 3, side="right")
         return int(events[index]) if index < len(events) else None
 
@@ -101,14 +101,14 @@ class SequentialRule:
         seasonal = self._placebos.seasonal(step, events)
         are_frequent = self._placebos.are_frequent(step, events, subject.history.first)
         if are_frequent:
-            seasonal = seasonal[~has_event(seasonal, events)]
+            seasonal = self._placebos.beside_events(step, seasonal, events)
         if (outcome := self._compare(step, nearby, seasonal, subject)) is None:
             return
         # Frequent events would spend days on the little that a few seasons can show, so there the seasons
         # only get to object.
         needs_season = self._placebos.has_season and (not are_frequent or outcome.seasonal.ahead > 0)
         second = outcome.seasonal if needs_season else outcome.nearby
-        self.last_evidence = self.appearing.add(step, outcome.nearby, second)
+        self.last_evidence = self.appearing.add(step, outcome.nearby, second, self._novelty(step, outcome))
         self.sticking.add(step, outcome.is_flat, outcome.is_stuck)
         if self.last_evidence.fraction >= 1:
             self.vanishing.restart(self.appearing.strength)
@@ -124,11 +124,16 @@ class SequentialRule:
         is_rhythm = outcome.seasonal.place > outcome.nearby.place + _RANKS_DISAGREE
         rank = outcome.seasonal if is_rhythm else outcome.nearby
         stuck = self.sticking.add(step, outcome.is_flat, outcome.is_stuck)
-        self.last_evidence = max(self.vanishing.add(step, rank, is_excused=is_rush), stuck)
+        weight = 0.0 if is_rush else self._novelty(step, outcome)
+        self.last_evidence = max(self.vanishing.add(step, rank, weight), stuck)
         if self.last_evidence.fraction >= 1:
             self.appearing.restart()
             self.score.forget()
             self._change_to(State.LOST)
+
+    def _novelty(self, step: int, outcome: Outcome) -> float:
+        """The share of the scored steps that did not count for the event before."""
+        return min((step - self.judged_step) / max(outcome.span_steps, 1), 1.0)
 
     def _change_to(self, state: State) -> None:
         self.state = state
