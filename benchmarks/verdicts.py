@@ -1,12 +1,14 @@
 """False alarms, and how soon coupling is found and lost, on real recordings through the engine."""
 
 import argparse
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 import eitestd
 from benchmarks.common import data_file, figure, household, laundry_events, onsets
+from benchmarks.streams import random_events
 from benchmarks.verdicts_replay import alerts
 
 DAY, WEEK = 1_440, 10_080
@@ -122,27 +124,29 @@ def office():
         print(f"office, {len(steps)} arrivals, {name}: {told or 'no alert'}")
 
 
-def simulated(runs=100):
-    """The paper's setting: 128 events at random among 8,192 steps, K = 32."""
+def long_step(seed):
+    rng = np.random.default_rng(seed)
+    events = random_events(rng, 8_192, 128)
+    return rng.normal(size=8_192) + 3 * (np.convolve(events, np.ones(60))[:8_192] > 0), events
 
-    def long_step(seed):
-        rng = np.random.default_rng(seed)
-        events = np.isin(np.arange(8_192), rng.choice(8_192, 128, replace=False))
-        return rng.normal(size=8_192) + 3 * (np.convolve(events, np.ones(60))[:8_192] > 0), events
 
-    models = {
-        "a 3-sigma step that lasts 60 steps": (long_step, 95),
-        "the paper's impact in mean": (lambda seed: eitestd.mean_impact(8_192, 128, seed=seed), None),
-        "the paper's impact in variance": (lambda seed: eitestd.variance_impact(8_192, 128, seed=seed), None),
-        "the paper's impact in tails": (lambda seed: eitestd.tail_impact(8_192, 128, seed=seed), None),
-    }
-    for name, (model, target) in models.items():
-        outcomes = [alerts({"x": x}, np.flatnonzero(e), max_lag=32)["x"] for x, e in map(model, range(runs))]
+def simulated():
+    """The paper's setting: events at random among 8,192 steps, K = 32."""
+    models = [
+        ("a 3-sigma step that lasts 60 steps", long_step, 100, 95),
+        ("impact in mean", eitestd.mean_impact, 100, None),
+        ("impact in variance", eitestd.variance_impact, 100, None),
+        ("impact in tails", eitestd.tail_impact, 20, None),
+        ("impact in tails, over 65,536 steps", partial(eitestd.tail_impact, 65_536), 20, None),
+    ]
+    for name, model, runs, target in models:
+        recordings = (model(seed=seed) for seed in range(runs))
+        outcomes = [alerts({"x": x}, np.flatnonzero(events), max_lag=32)["x"] for x, events in recordings]
         found = [each[0].events for each in outcomes if each]
         figure(f"{name}: found in {runs} runs", len(found), "times", at_least=target)
         if found:
             figure("  after a median of", np.median(found), "events")
-        figure("  lost", sum(states(each).count("lost") for each in outcomes), "times")
+            figure("  lost", sum(states(each).count("lost") for each in outcomes), "times")
 
 
 PARTS = {part.__name__: part for part in (false_alarms, found_and_lost, untouched, office, simulated)}

@@ -36,7 +36,7 @@ def contrasts(length: int, channels: Channels) -> Contrasts:
     runs = table[:, :5].astype(np.int64)
     runs[:, 1:] += LEAD
     return Contrasts(
-        runs, np.log(weights / weights.sum()), (runs[:, 2] - runs[:, 1] + runs[:, 4] - runs[:, 3]) * 1.0
+        runs, np.log(weights / weights.sum()), table[:, 2] - table[:, 1] + table[:, 4] - table[:, 3]
     )
 
 
