@@ -164,4 +164,4 @@ def test_the_daemon_pages_once_for_a_backlog_and_not_again_after_restarts(
     assert rung(phone) == [(LOST, "firing")]
     assert [(m["alert"], m["id"]) for m in down.messages] == [(LOST, alert["annotations"]["transition_id"])]
     ids = [json.loads(record.value)["id"] for record in read_topic(kafka, topic)]
-    assert len(ids) >= 2 and sorted(ids) == sorted(replayed_transitions([home], config))
+    assert len(ids) >= 2 and set(ids) == replayed_transitions([home], config)

@@ -141,28 +141,26 @@ def test_admin_producer_and_consumer_get_in(section, way):
 
 
 @pytest.mark.parametrize(
-    "way",
+    ("way", "cause"),
     [
-        {"listener": "TLS", "ca": "other-ca"},
-        {"listener": "TLS", "ca": None},
-        {"listener": "TLS", "ca": "other-ca", "check_hostname": False},
-        {"listener": "MISNAMED"},
-        {"listener": "MUTUAL"},
-        {"listener": "MUTUAL", "cert": "stranger"},
-        {"listener": "LOGIN"},
-        *(
-            {"listener": "LOGIN", "mechanism": name, "password": "wrong-s3cret"}
-            for name in ("PLAIN", SCRAM[1])
-        ),
+        ({"listener": "TLS", "ca": "other-ca"}, "certificate is not trusted"),
+        ({"listener": "TLS", "ca": None}, "certificate is not trusted"),
+        ({"listener": "TLS", "ca": "other-ca", "check_hostname": False}, "certificate is not trusted"),
+        ({"listener": "MISNAMED"}, "IP address mismatch"),
+        ({"listener": "MUTUAL"}, "kafka.tls"),
+        ({"listener": "MUTUAL", "cert": "stranger"}, "kafka.tls"),
+        ({"listener": "PLAINTEXT"}, "kafka.tls"),
+        ({"listener": "LOGIN"}, "kafka.sasl"),
+        ({"listener": "LOGIN", "mechanism": "PLAIN", "password": "wrong-s3cret"}, "Authentication failed"),
+        ({"listener": "LOGIN", "mechanism": SCRAM[1], "password": "wrong-s3cret"}, "Authentication failed"),
     ],
-    ids=lambda way: "-".join(map(str, way.values())),
 )
-def test_a_wrong_certificate_or_password_is_an_error_that_shows_no_secret(section, caplog, way):
+def test_a_wrong_certificate_or_password_is_named_and_shows_no_secret(section, caplog, way, cause):
     async def connect():
         async with open_probe(Kafka(**section(**way))):
             pass
 
-    with pytest.raises(KafkaError) as raised:
+    with pytest.raises(KafkaError, match=cause) as raised:
         asyncio.run(connect())
     assert "s3cret" not in f"{raised.value!r} {caplog.text}"
 
@@ -197,9 +195,13 @@ def test_every_command_logs_in_and_the_password_shows_nowhere(broker, section, d
         assert done.returncode == 0, done.stderr
         shown += [done.stdout, done.stderr]
 
+    refused = run_eitestd("peek", "--config", path, env={"KAFKA_PASSWORD": "wrong-s3cret"})
+    assert refused.returncode == 1 and "Authentication failed" in refused.stderr, refused.stderr
+    shown += [refused.stdout, refused.stderr]
+
     eitestd = daemon(config({"file": str(tmp_path / "password")}, mode="group"))
-    eitestd.wait_for(lambda: logged(eitestd, "waiting for Kafka"))
-    assert "Authentication failed" in eitestd.output
+    waiting, *_ = eitestd.wait_for(lambda: logged(eitestd, "waiting for Kafka"))
+    assert "Authentication failed" in waiting["error"]
     shown += [eitestd.get(page).text for page in ("/", "/inputs", "/-/ready")]
     assert eitestd.stop() == 0
 
