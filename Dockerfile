@@ -12,7 +12,7 @@ WORKDIR /src
 COPY pyproject.toml constraints.txt LICENSE README.md ./
 COPY daemon daemon
 RUN python -m venv /opt/eitestd \
-    && pip install --no-cache-dir --constraint constraints.txt .
+    && pip install --no-cache-dir --constraint constraints.txt '.[avro,otlp]'
 COPY deploy/compile_kernels.py ./
 RUN python compile_kernels.py
 
@@ -24,7 +24,7 @@ COPY --from=build /opt/eitestd /opt/eitestd
 USER 10001:10001
 WORKDIR /var/lib/eitestd
 EXPOSE 9787
-HEALTHCHECK --interval=30s --timeout=5s --start-period=30s \
+HEALTHCHECK --interval=30s --timeout=5s --start-period=5m \
     CMD ["python", "-c", "import http.client as h; c = h.HTTPConnection('127.0.0.1', 9787); c.request('GET', '/-/healthy'); exit(c.getresponse().status != 200)"]
 ENTRYPOINT ["eitestd"]
 CMD ["run", "--config", "/etc/eitestd/eitestd.yaml"]

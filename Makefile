@@ -10,7 +10,7 @@ BIN := $(VENV)/bin
 install = $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint constraints.txt --editable '$(1)' \
 	|| $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '$(1)'
 
-.PHONY: help demo test lint format bench kafka pins
+.PHONY: help demo test lint format bench kafka generate pins
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-11s %s\n", $$1, $$2}' Makefile
@@ -36,6 +36,9 @@ bench: $(VENV)/installed-dev $(VENV)/installed-bench ## Run every benchmark, or 
 
 kafka: $(VENV)/installed-dev ## Serve a throwaway Kafka on 127.0.0.1:9092, until Ctrl-C
 	@$(BIN)/python -m tests.support.kafka --port $(KAFKA_PORT)
+
+generate: $(VENV)/installed-dev ## Write the dashboards' JSON and the Kubernetes copy of the rules
+	$(BIN)/python -m deploy.generate
 
 pins: $(BIN)/uv ## Bring constraints.txt in line with pyproject.toml; ARGS=--upgrade takes the newest versions
 	$(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --all-extras \

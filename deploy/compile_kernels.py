@@ -1,10 +1,53 @@
-"""Fill the installed package's kernel cache, so that a container compiles nothing when it starts."""
+"""Fill the installed package's kernel cache, so that a container compiles nothing when it starts.
 
-import numpy as np
+Kernels compile at their first call, so this replays a made-up recording under every kind of monitor.
+"""
 
-from eitestd import eitest
+import json
+import random
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
 
-series = np.random.default_rng(0).normal(size=4_000)
-events = np.arange(series.size) % 50 == 0
-for test in ("ks", "mmd"):
-    eitest(series, events, max_lag=8, test=test)
+MONITORS = [
+    {"streams": ["x", "flag"], "test": "mmd"},
+    {"streams": ["x"], "test": "mmd", "mmd_null": "gamma", "min_distance": 2},
+    {"streams": ["x", "flag"], "test": "ks"},
+    {"streams": ["x"], "test": "t"},
+    {"streams": ["total"], "counters": ["total"]},
+    {"streams": ["x", "flag"], "kind": "vector"},
+    {"streams": ["word"], "kind": "category"},
+    {"streams": ["word"], "kind": "string"},
+    {"streams": ["links"], "kind": "graph"},
+]
+
+
+def messages():
+    chance = random.Random(0)
+    for step in range(2_000):
+        time, is_event = 1_700_000_000 + 60 * step, step % 40 == 0
+        if is_event:
+            yield {"time": time, "event": "start"}
+        values = {
+            "x": chance.gauss(3 * is_event, 1),
+            "flag": chance.randrange(2),
+            "total": step + chance.random(),
+            "word": chance.choice(["idle", "heating", "cooling"]),
+            "links": [["hub", chance.choice(["lamp", "plug"])]],
+        }
+        yield from ({"time": time, "stream": name, "value": value} for name, value in values.items())
+
+
+def main():
+    common = {"event": {"name": "start"}, "max_lag": 8, "season": "none"}
+    monitors = [{"name": f"m{number}", **common, **monitor} for number, monitor in enumerate(MONITORS)]
+    with tempfile.TemporaryDirectory() as folder:
+        config, recording = Path(folder, "config.yaml"), Path(folder, "recording.jsonl")
+        config.write_text(json.dumps({"monitors": monitors}))
+        recording.write_text("".join(json.dumps(message) + "\n" for message in messages()))
+        subprocess.run([sys.executable, "-m", "eitestd", "replay", "--config", config, recording], check=True)
+
+
+if __name__ == "__main__":
+    main()

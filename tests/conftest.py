@@ -48,7 +48,9 @@ def prometheus(running, tmp_path):
     """`prometheus(daemon, ...)` starts a Prometheus that scrapes them and evaluates the shipped rules."""
 
     def start(*targets, **options):
-        return running(Prometheus(scrape_config(*targets, **options), tmp_path / unique_name("prometheus")))
+        return running(
+            Prometheus.run(scrape_config(*targets, **options), tmp_path / unique_name("prometheus"))
+        )
 
     return start
 
@@ -56,4 +58,4 @@ def prometheus(running, tmp_path):
 @pytest.fixture
 def alertmanager(running, tmp_path):
     """`alertmanager()` starts an Alertmanager; its config, if given, is a dict."""
-    return lambda config=None: running(Alertmanager(config, tmp_path / unique_name("alertmanager")))
+    return lambda config=None: running(Alertmanager.run(config, tmp_path / unique_name("alertmanager")))

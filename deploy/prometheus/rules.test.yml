@@ -155,3 +155,72 @@ tests:
     promql_expr_test:
       - {eval_time: 29m, expr: *behind, exp_samples: []}
       - {eval_time: 41m, expr: *behind, exp_samples: *one}
+
+  - name: an alert links to the pair's page, whatever the pair is called
+    interval: 1m
+    input_series:
+      - {series: 'eitest_build_info{job="eitestd", instance="a:9787"}', values: 1x1}
+      - {series: 'eitest_build_info{job="eitestd", instance="b:9787", external_url="https://home.example/b"}', values: 1x1}
+      - {series: *stale, values: 1x1}
+      - series: >-
+          eitest_coupling_state{job="eitestd", instance="b:9787", monitor="laundry", site="flat 2", stream="A&B \"Küche\"", state="stale"}
+        values: 1x1
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: EitestStreamStale
+        exp_alerts:
+          - exp_labels: {job: eitestd, monitor: laundry, site: home, stream: meter, severity: warning}
+            exp_annotations:
+              summary: meter at home has stopped reporting
+              description: &check_it No readings are arriving from it. Check its power or battery, and its connection.
+              url: http://a:9787/pair?monitor=laundry&site=home&stream=meter
+              runbook: docs/runbook.md#eiteststreamstale
+          - exp_labels: {job: eitestd, monitor: laundry, site: flat 2, stream: A&B "Küche", severity: warning}
+            exp_annotations:
+              summary: A&B "Küche" at flat 2 has stopped reporting
+              description: *check_it
+              url: https://home.example/b/pair?monitor=laundry&site=flat+2&stream=A%26B+%22K%C3%BCche%22
+              runbook: docs/runbook.md#eiteststreamstale
+
+  - name: records that expired are reported for an hour, also when that was found before the first scrape
+    interval: 1m
+    input_series:
+      - {series: 'process_start_time_seconds{job="eitestd", instance="a:9787"}', values: 0x300}
+      - {series: 'eitest_rejected_total{job="eitestd", instance="a:9787", reason="expired"}', values: 500x119 900x180}
+      - {series: 'eitest_rejected_total{job="eitestd", instance="a:9787", reason="late"}', values: 0+1x300}
+    promql_expr_test:
+      - {eval_time: 1m, expr: &expired 'count(ALERTS{alertname="EitestRecordsExpired"})', exp_samples: *one}
+      - {eval_time: 100m, expr: *expired, exp_samples: []}
+      - {eval_time: 121m, expr: *expired, exp_samples: *one}
+      - {eval_time: 200m, expr: *expired, exp_samples: []}
+
+  - name: each lasting problem has its own alert, and a passing one has none
+    interval: 1m
+    input_series:
+      - {series: 'eitest_problem{kind="no_match"}', values: &twice 0 1 0x17 1x19 0x70}
+      - {series: 'eitest_problem{kind="partitioning"}', values: *twice}
+      - {series: 'eitest_problem{kind="checkpoint"}', values: *twice}
+      - {series: 'eitest_problem{kind="reload"}', values: *twice}
+      - {series: 'eitest_problem{kind="partition_counts"}', values: *twice}
+      - {series: 'eitest_problem{kind="dead_letters"}', values: *twice}
+      - {series: eitest_missing_topics, values: *twice}
+      - {series: 'eitest_problem{kind="damaged_checkpoint"}', values: 0x19 1x19 0x70}
+      - {series: 'eitest_receiver_up{receiver="webhook"}', values: 1 0 1x17 0x19 1x70}
+      - {series: 'eitest_alerts_dropped_total{receiver="webhook", reason="queue_full"}', values: 0x29 3x80}
+      - {series: 'up{job="eitestd"}', values: 1x110}
+    promql_expr_test:
+      - {eval_time: 19m, expr: 'count_over_time(ALERTS{alertstate="firing"}[1d])', exp_samples: []}
+      - eval_time: 35m
+        expr: &firing count by (alertname, kind) (ALERTS{alertstate="firing"})
+        exp_samples:
+          - {labels: '{alertname="EitestInputUnused", kind="no_match"}', value: 1}
+          - {labels: '{alertname="EitestInputsNotCopartitioned", kind="partitioning"}', value: 1}
+          - {labels: '{alertname="EitestCheckpointFailing", kind="checkpoint"}', value: 1}
+          - {labels: '{alertname="EitestReloadFailed", kind="reload"}', value: 1}
+          - {labels: '{alertname="EitestCheckpointDamaged", kind="damaged_checkpoint"}', value: 1}
+          - {labels: '{alertname="EitestInputsNotCopartitioned", kind="partition_counts"}', value: 1}
+          - {labels: '{alertname="EitestDeadLettersFailing", kind="dead_letters"}', value: 1}
+          - {labels: '{alertname="EitestTopicMissing"}', value: 1}
+          - {labels: '{alertname="EitestReceiverFailing"}', value: 1}
+          - {labels: '{alertname="EitestAlertsDropped"}', value: 1}
+      - {eval_time: 100m, expr: *firing, exp_samples: []}

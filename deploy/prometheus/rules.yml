@@ -39,6 +39,17 @@ groups:
           severity: info
         annotations:
           summary: "{{ $labels.stream }} at {{ $labels.site }} now responds to {{ $labels.monitor }}"
+          description: >-
+            Its readings change after this event more than chance explains. If you expect that, there is
+            nothing to do, and you will be told if it stops.
+          # The pair's page, on whichever instance has the pair now.
+          url: &pair_page >-
+            {{- $pair := printf "job=%q, monitor=%q, site=%q, stream=%q" $labels.job $labels.monitor $labels.site $labels.stream -}}
+            {{- range printf "topk(1, eitest_build_info and on (job, instance) eitest_coupling_state{%s})" $pair | query -}}
+            {{- or .Labels.external_url (print "http://" .Labels.instance) -}}
+            /pair?monitor={{ urlquery $labels.monitor }}&site={{ urlquery $labels.site }}&stream={{ urlquery $labels.stream }}
+            {{- end -}}
+          runbook: docs/runbook.md#eitestcouplingappeared
 
       - alert: EitestCouplingLost
         expr: pair:eitest_verdict:last == -1
@@ -46,6 +57,11 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.stream }} at {{ $labels.site }} no longer responds to {{ $labels.monitor }}"
+          description: >-
+            Its readings used to change after this event, and for the last several events they have not.
+            The sensor may have been moved, swapped or become stuck, or the appliance may have changed.
+          url: *pair_page
+          runbook: docs/runbook.md#eitestcouplinglost
 
       - alert: EitestStreamStale
         expr: last_over_time(pair:eitest_stale:max[1h]) == 1
@@ -53,6 +69,9 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.stream }} at {{ $labels.site }} has stopped reporting"
+          description: No readings are arriving from it. Check its power or battery, and its connection.
+          url: *pair_page
+          runbook: docs/runbook.md#eiteststreamstale
 
   - name: eitestd-daemon
     rules:
@@ -62,7 +81,9 @@ groups:
         labels:
           severity: critical
         annotations:
-          summary: eitestd is not answering, so no sensor is being watched
+          summary: eitestd is not answering, so its sensors are not being watched
+          description: It will pick up where it left off, as long as Kafka still has the readings.
+          runbook: docs/runbook.md#eitestdaemondown
 
       # A backlog that shrinks is no fault, however long it is.
       - alert: EitestConsumerFallingBehind
@@ -74,3 +95,105 @@ groups:
           severity: warning
         annotations:
           summary: eitestd is not keeping up with Kafka, so its alerts are late
+          description: Either it cannot reach Kafka, or readings arrive faster than it can read them.
+          runbook: docs/runbook.md#eitestconsumerfallingbehind
+
+      - alert: EitestTopicMissing
+        expr: eitest_missing_topics > 0
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: A topic that eitestd is told to read does not exist
+          description: The log names it. It will be read as soon as it is created.
+          runbook: docs/runbook.md#eitesttopicmissing
+
+      - alert: EitestInputUnused
+        expr: eitest_problem{kind="no_match"} == 1
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: eitestd reads messages but can use none of them
+          description: Every message is rejected or matches no monitor. The status page's inputs view shows examples.
+          runbook: docs/runbook.md#eitestinputunused
+
+      # A gap is mostly found at start, before the first scrape, where increase() cannot see it.
+      - alert: EitestRecordsExpired
+        expr: |
+          increase(eitest_rejected_total{reason="expired"}[1h]) > 0
+          or (eitest_rejected_total{reason="expired"} > 0 and on (job, instance) time() - process_start_time_seconds < 3600)
+        labels:
+          severity: warning
+        annotations:
+          summary: Kafka deleted readings before eitestd had read them
+          description: They are treated as a gap in the data. Events in that gap were not seen.
+          runbook: docs/runbook.md#eitestrecordsexpired
+
+      - alert: EitestInputsNotCopartitioned
+        expr: eitest_problem{kind=~"partitioning|partition_counts"} == 1
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: A site's messages are spread over partitions that eitestd cannot test together
+          description: Some sites or all are not being watched. Key the topics by site, or set kafka.repartition.
+          runbook: docs/runbook.md#eitestinputsnotcopartitioned
+
+      - alert: EitestCheckpointFailing
+        expr: eitest_problem{kind="checkpoint"} == 1
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: eitestd cannot save what it has learnt
+          description: The disk may be full. What was saved before is safe, and sensors are still being watched.
+          runbook: docs/runbook.md#eitestcheckpointfailing
+
+      - alert: EitestCheckpointDamaged
+        expr: eitest_problem{kind="damaged_checkpoint"} == 1
+        labels:
+          severity: warning
+        annotations:
+          summary: eitestd found a damaged checkpoint and set it aside
+          description: It went on from the one before, if there was one. Check the disk.
+          runbook: docs/runbook.md#eitestcheckpointdamaged
+
+      - alert: EitestReloadFailed
+        expr: eitest_problem{kind="reload"} == 1
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: eitestd's new config has a mistake, so the old one is still running
+          description: Mend it before the next restart, which would fail. The log names the line.
+          runbook: docs/runbook.md#eitestreloadfailed
+
+      - alert: EitestReceiverFailing
+        expr: eitest_receiver_up == 0
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: eitestd cannot deliver alerts to {{ $labels.receiver }}
+          description: They are queued, and nothing is lost until the queue is full.
+          runbook: docs/runbook.md#eitestreceiverfailing
+
+      - alert: EitestAlertsDropped
+        expr: increase(eitest_alerts_dropped_total[1h]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: Some alerts never reached {{ $labels.receiver }}
+          description: The status page has every pair's present state.
+          runbook: docs/runbook.md#eitestalertsdropped
+
+      - alert: EitestDeadLettersFailing
+        expr: eitest_problem{kind="dead_letters"} == 1
+        for: 10m
+        labels:
+          severity: info
+        annotations:
+          summary: eitestd cannot copy rejected messages to the dead-letter topic
+          description: They are still counted, and sensors are still being watched.
+          runbook: docs/runbook.md#eitestdeadlettersfailing

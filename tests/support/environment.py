@@ -29,7 +29,8 @@ def unavailable(reason) -> NoReturn:
 def shared_folder():
     folder = REPOSITORY.parent / "shared"
     if not (folder / "data").is_dir():
-        unavailable("needs the full recordings in ../shared")
+        give_up = pytest.skip if os.environ.get("EITESTD_TEST_RECORDINGS") == "optional" else unavailable
+        give_up("needs the full recordings in ../shared")
     return folder
 
 

@@ -1,4 +1,4 @@
-"""A child process whose output goes to a file."""
+"""Child processes."""
 
 import os
 import signal
@@ -8,8 +8,15 @@ from pathlib import Path
 from tests.support.waiting import wait_for
 
 
+def output_of(*command, **options):
+    """Run a command that must succeed, and return what it printed."""
+    result = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout + result.stderr
+
+
 class Process:
-    """Call `start()`, or use it as a context manager. It can be started again after it has ended."""
+    """One whose output goes to a file. Call `start()`, also after it has ended, or use it in a `with`."""
 
     def __init__(self, command, log_path, *, env=None, cwd=None):
         self.command = [str(word) for word in command]

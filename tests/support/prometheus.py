@@ -31,10 +31,13 @@ def _command(executable, config, folder, port):
 
 
 class Prometheus(HttpProcess):
-    def __init__(self, config, folder):
+    names = ("prometheus",)
+
+    @classmethod
+    def run(cls, config, folder):
         port = free_port()
-        command = _command(program("prometheus"), config, folder, port)
-        super().__init__([*command, f"--storage.tsdb.path={folder}/data"], Path(folder) / "log", port)
+        command = _command(program(*cls.names), config, folder, port)
+        return cls([*command, f"--storage.tsdb.path={folder}/data"], Path(folder) / "log", port)
 
     def api(self, path, **parameters):
         return self.get(f"/api/v1/{path}", **parameters).json()["data"]
@@ -51,13 +54,15 @@ class Prometheus(HttpProcess):
 
 
 class Alertmanager(HttpProcess):
-    def __init__(self, config, folder):
+    names = ("alertmanager", "prometheus-alertmanager")  # Debian's package renames the binary
+
+    @classmethod
+    def run(cls, config, folder):
         port = free_port()
         config = config or {"route": {"receiver": "nobody"}, "receivers": [{"name": "nobody"}]}
-        # Debian's package renames the binary.
-        command = _command(program("alertmanager", "prometheus-alertmanager"), config, folder, port)
+        command = _command(program(*cls.names), config, folder, port)
         command += [f"--storage.path={folder}/data", "--cluster.listen-address="]
-        super().__init__(command, Path(folder) / "log", port)
+        return cls(command, Path(folder) / "log", port)
 
     def alerts(self, **labels):
         """The unresolved alerts that have `labels`."""

@@ -1,6 +1,5 @@
 """The package works away from the checkout: everything that it needs at run time is inside it."""
 
-import subprocess
 import sys
 
 import pytest
@@ -8,11 +7,11 @@ import pytest
 from tests.support import REPOSITORY, unavailable
 from tests.support.daemon import Daemon
 from tests.support.environment import program
+from tests.support.process import output_of
 
 
 def uv(*arguments):
-    result = subprocess.run([program("uv"), *map(str, arguments)], capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
+    output_of(program("uv"), *arguments)
 
 
 def wheel(folder):
