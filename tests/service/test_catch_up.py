@@ -19,3 +19,12 @@ def test_after_an_outage_it_has_to_catch_up_anew():
         catch_up.read_until(second, now_s=second + 1)
     catch_up.read_until(100, now_s=101)
     assert not catch_up.is_caught_up(101)
+
+
+def test_an_outage_does_not_count_as_silence():
+    catch_up = CatchUp()
+    catch_up.read_until(0, now_s=1)
+    start_s = catch_up.listened_s
+    for mark_s in (1, 2, 3, 86_400, 86_401):
+        catch_up.read_until(mark_s, now_s=mark_s + 1)
+    assert 4 <= catch_up.listened_s - start_s < 10

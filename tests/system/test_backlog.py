@@ -8,7 +8,7 @@ from eitestd.config.root import Config
 from eitestd.engine import Engine
 from eitestd.inputs.kafka import pump
 from eitestd.service import shards
-from eitestd.service.kafka_feed import read_kafka
+from eitestd.service.kafka.feed import read_kafka
 from eitestd.service.pipeline import Pipeline
 from eitestd.service.tasks import race
 from tests.support.homes import STREAMS, Home, config_for

@@ -42,7 +42,7 @@ def run(
     config = _load(config_path)
 
     from eitestd.service.daemon import serve
-    from eitestd.service.kafka_feed import read_kafka
+    from eitestd.service.kafka.feed import read_kafka
     from eitestd.service.logs import configure_logging
 
     configure_logging(log_level, log_format)

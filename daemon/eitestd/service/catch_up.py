@@ -10,6 +10,8 @@ class CatchUp:
     """`is_caught_up` outlasts a hiccup, so that alerts which depend on it do not flicker."""
 
     def __init__(self) -> None:
+        self.listened_s = 0.0
+        """A clock for silence. It stands still in an outage, when producers cannot write either."""
         self._read_until_s = -math.inf
         self._current_since_s: float | None = None
         self._has_caught_up = False
@@ -18,6 +20,7 @@ class CatchUp:
         """Every partition is cleared for the mark that was taken at `mark_s`."""
         if now_s - self._read_until_s > BEHIND_AFTER_S:
             self._current_since_s, self._has_caught_up = None, False
+        self.listened_s += min(max(mark_s - self._read_until_s, 0.0), CURRENT_WITHIN_S)
         self._read_until_s = mark_s
         if self._current_since_s is None:
             if self.is_current(now_s):

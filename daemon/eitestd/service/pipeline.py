@@ -90,8 +90,8 @@ class Pipeline:
         for number, shard in self._shards().items():
             now_s, catch_up = time.monotonic(), shard.catch_up
             caught_up = catch_up is None or catch_up.is_caught_up(now_s)
-            is_current = catch_up is not None and catch_up.is_current(now_s)
-            report = await self.worker.call(partial(_advance_and_report, shard, is_current, now_s))
+            listened_s = catch_up.listened_s if catch_up and catch_up.is_current(now_s) else None
+            report = await self.worker.call(partial(_advance_and_report, shard, listened_s))
             self.reports.take(number, shard, report, caught_up)
         self.reports.publish()
 
@@ -118,8 +118,8 @@ class Pipeline:
         return tested
 
 
-def _advance_and_report(shard: Shard, is_current: bool, now_s: float) -> Report:
+def _advance_and_report(shard: Shard, listened_s: float | None) -> Report:
     shard.advance()
-    if is_current:
-        shard.notice_silence(now_s)
+    if listened_s is not None:
+        shard.notice_silence(listened_s)
     return shard.report()

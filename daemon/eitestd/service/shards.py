@@ -25,6 +25,7 @@ ALONE = 0
 
 DAMAGE_SHOWN_S = 3_600.0
 LOOK_EVERY_S = 0.5
+REOPENED_WITHIN_S = 60.0
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Shards:
         self._notices = notices
         self._delivery = delivery
         self._closing: set[asyncio.Task[None]] = set()
-        self._save_failures: dict[int, str] = {}
+        self._save_failures: dict[int, tuple[str, float]] = {}
 
     async def add(self, numbers: Collection[int]) -> None:
         if self._closing:
@@ -146,12 +147,17 @@ class Shards:
     def _note_outcome(self, number: int, checkpoints: Checkpoints) -> None:
         self._note_damage(checkpoints.store)
         if checkpoints.failure is not None:
-            self._save_failures[number] = checkpoints.failure
+            self._save_failures[number] = checkpoints.failure, time.monotonic()
         elif checkpoints.saved_us is not None:
             self._save_failures.pop(number, None)
 
     def _publish_outcomes(self) -> None:
-        failures = [failure for number, failure in self._save_failures.items() if number in self.open]
+        # A shard in a group is closed and opened again after a failed save, which does not end the problem.
+        failures = [
+            failure
+            for number, (failure, at_s) in self._save_failures.items()
+            if number in self.open or time.monotonic() - at_s < REOPENED_WITHIN_S
+        ]
         sentence = (
             f"Checkpoints cannot be saved: {failures[0]}. The last one is intact." if failures else None
         )

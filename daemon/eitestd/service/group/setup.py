@@ -8,11 +8,11 @@ from eitestd.inputs.kafka.claims import VALID_DAYS
 from eitestd.inputs.kafka.client import client_options
 from eitestd.inputs.kafka.probe import Probe
 from eitestd.inputs.kafka.topics import Topics
-from eitestd.service.connection import RETRY_S, stay_connected
+from eitestd.service.group.membership import JOINING, Membership
+from eitestd.service.group.split_sites import SplitSites
 from eitestd.service.internal_topics import InternalTopics
-from eitestd.service.membership import JOINING, Membership
+from eitestd.service.kafka.connection import RETRY_S, stay_connected
 from eitestd.service.pipeline import Pipeline
-from eitestd.service.split_sites import SplitSites
 from eitestd.service.tasks import race
 from eitestd.state.topic import ensure_topic
 from eitestd.times import DAY, MILLISECOND
@@ -21,6 +21,8 @@ _SITES_SETTINGS = {
     "cleanup.policy": "compact,delete",
     "retention.ms": str((VALID_DAYS + 1) * DAY // MILLISECOND),
 }
+# The rows of one record are never split over parcels, and can outgrow the record.
+_REPARTITION_SETTINGS = {"cleanup.policy": "delete", "max.message.bytes": str(8 << 20)}
 
 
 class Group:
@@ -64,9 +66,7 @@ class Group:
                 f"kafka.shards: group {kafka.group_id} keeps its state in {count} shards; "
                 f"write {count}, or start afresh under another group_id"
             )
-        elif (
-            await ensure_topic(options, self.topics.repartition, count, {"cleanup.policy": "delete"}) != count
-        ):
+        elif await ensure_topic(options, self.topics.repartition, count, _REPARTITION_SETTINGS) != count:
             raise RunError(
                 f"topic {self.topics.repartition} needs {count} partitions, one a shard; delete it"
             )

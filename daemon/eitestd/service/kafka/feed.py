@@ -12,18 +12,18 @@ from eitestd.inputs.kafka.probe import Probe
 from eitestd.inputs.kafka.pump import Pump
 from eitestd.inputs.kafka.topics import Topics
 from eitestd.kafka_lifetime import started
-from eitestd.service.commits import keep_committing
-from eitestd.service.connection import RETRY_S, stay_connected
-from eitestd.service.direct import read_directly
-from eitestd.service.forwarder import forward
-from eitestd.service.group import Group
+from eitestd.service.group.forwarder import forward
+from eitestd.service.group.merger import merge
+from eitestd.service.group.setup import Group
 from eitestd.service.internal_topics import written_topics
-from eitestd.service.lanes import Lane
+from eitestd.service.kafka.commits import keep_committing
+from eitestd.service.kafka.connection import RETRY_S, stay_connected
+from eitestd.service.kafka.direct import read_directly
+from eitestd.service.kafka.lanes import Lane
+from eitestd.service.kafka.session import Session
+from eitestd.service.kafka.survey import Survey
 from eitestd.service.logs import log
-from eitestd.service.merger import merge
 from eitestd.service.pipeline import Pipeline
-from eitestd.service.session import Session
-from eitestd.service.survey import Survey
 from eitestd.service.tasks import race
 
 READING = "read"

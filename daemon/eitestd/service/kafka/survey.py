@@ -10,7 +10,7 @@ from functools import partial
 from eitestd.inputs.kafka.consumer import partition_name
 from eitestd.inputs.kafka.probe import Offsets, Probe
 from eitestd.inputs.kafka.topics import Topics
-from eitestd.service.lanes import Lane, Marks
+from eitestd.service.kafka.lanes import Lane, Marks
 from eitestd.service.pipeline import Pipeline
 from eitestd.service.shard import Shard
 

@@ -13,7 +13,7 @@ from eitestd.inputs.formats.base import Record
 from eitestd.inputs.kafka.consumer import partition_name
 from eitestd.inputs.kafka.parcels import pack, shards_of
 from eitestd.inputs.kafka.pump import Pump
-from eitestd.service.session import Session
+from eitestd.service.kafka.session import Session
 from eitestd.service.shard import Shard
 
 # Every stretch costs a parcel for every shard, so a trickle is left to gather.

@@ -10,8 +10,8 @@ from eitestd.inputs.formats.base import Record, Reject
 from eitestd.inputs.kafka.consumer import partition_name
 from eitestd.inputs.kafka.parcels import Parcel, open_parcel, unpack
 from eitestd.inputs.kafka.pump import Pump
-from eitestd.service.lanes import Lane, open_lanes
-from eitestd.service.session import Session
+from eitestd.service.kafka.lanes import Lane, open_lanes
+from eitestd.service.kafka.session import Session
 
 UNKNOWN_KEPT_S = 60.0
 """A parcel can come from a partition that its forwarder has found and this instance has yet to."""

@@ -7,8 +7,8 @@ from aiokafka import TopicPartition
 from eitestd.batch import Batch
 from eitestd.inputs.formats.base import Record
 from eitestd.inputs.kafka.pump import Pump
-from eitestd.service.lanes import Lane, open_lanes
-from eitestd.service.session import Session
+from eitestd.service.kafka.lanes import Lane, open_lanes
+from eitestd.service.kafka.session import Session
 
 Guard = Callable[[Batch, TopicPartition, Sequence[Record]], Batch]
 """Gives the rows that may be tested."""

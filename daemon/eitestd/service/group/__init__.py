@@ -1,0 +1,1 @@
+"""Sharing sites among the instances of a consumer group."""

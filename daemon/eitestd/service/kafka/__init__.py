@@ -1,0 +1,1 @@
+"""Reading Kafka into shards, alone or in a group."""
