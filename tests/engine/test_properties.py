@@ -1,10 +1,14 @@
 """The rolling buffers against Algorithm 1 from scratch, however the rows arrive."""
 
+import warnings
+from typing import get_args
+
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eitestd.engine import Engine
+from eitestd.stats.options import Kind
 from tests.engine.scenario import KEY, batch, coupled_rows, monitor, replay, states
 
 
@@ -95,3 +99,51 @@ def test_same_data_fast_and_slow_gives_the_same_transitions(seed, partitions):
     assert {"coupled", "stale", "lost"} <= set(states(expected))
     assert transitions == expected
     assert engine.results() == at_once.results()
+
+
+@settings(max_examples=40)
+@given(
+    seed=st.integers(0, 2**32),
+    values=st.lists(
+        st.sampled_from(
+            [0.0, 1.0, -1.7e308, 1.7e308, 5e-324, 1e39, 1e15, np.nan, np.inf, "on", "a-b", "[", "é"]
+        ),
+        min_size=1,
+        max_size=4,
+    ),
+    options=st.fixed_dictionaries(
+        {
+            "max_lag": st.sampled_from([1, 2, 9]),
+            "hold": st.booleans(),
+            "overlap": st.booleans(),
+            "counters": st.sampled_from([[], ["*"]]),
+            "season": st.sampled_from(["none", "1s", "50s", "1d"]),
+            "window": st.sampled_from([{"events": 2}, {"max_age": "60s"}]),
+            "event": st.sampled_from(
+                [{"name": "e"}, {"stream": "x", "jump": 1}, {"stream": "y", "to": "on"}]
+            ),
+        }
+    ),
+    kind=st.sampled_from(
+        [
+            *({"test": test, "aggregate": how} for test in ("mmd", "ks", "t") for how in ("mean", "sum")),
+            *({"test": "mmd", "kind": kind, "streams": ["x", "y"]} for kind in get_args(Kind)),
+        ]
+    ),
+)
+def test_no_value_breaks_the_engine(seed, values, options, kind):
+    rng = np.random.default_rng(seed)
+    rows = [
+        (name, step / 2, values[rng.integers(len(values))] if rng.random() < 0.8 else rng.normal())
+        for step in range(600)
+        for name in "xy"
+    ]
+    rows += [("e", second, None) for second in rng.integers(300, size=30).tolist()]
+
+    with warnings.catch_warnings(action="error"):
+        engine, _ = replay(sorted(rows, key=lambda row: row[1]), **options, **kind)
+        results = engine.results()
+        assert [engine.detail(result.key).pair for result in results] == results
+    for result in results:
+        assert 0 <= result.evidence <= 1
+        assert result.p_value is None or 0 <= result.p_value <= result.q_value * (1 + 1e-9) <= 1 + 1e-9

@@ -1,5 +1,7 @@
 """One stream's readings to one value a step."""
 
+import math
+
 import numpy as np
 
 from eitestd.config.globs import matches
@@ -11,6 +13,7 @@ from eitestd.engine.rows import Rows
 from eitestd.stats.compiled import kernel
 from eitestd.stats.options import Kind
 
+_LARGEST = 1e300  # A sum must not overflow, nor the difference of two steps.
 _AGGREGATES = ("mean", "last", "min", "max", "sum", "count")
 _MEAN, _LAST, _MIN, _MAX, _SUM, _COUNT = range(len(_AGGREGATES))
 
@@ -107,4 +110,6 @@ def _fold(
                 out[row, c] = count
             elif count == 0:
                 out[row, c] = 0.0 if rests_at_zero else held[c]
+            if abs(out[row, c]) > _LARGEST:
+                out[row, c] = math.copysign(_LARGEST, out[row, c])
     return until

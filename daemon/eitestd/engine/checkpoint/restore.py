@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from eitestd.config.globs import matches
 from eitestd.config.monitors import Monitor
 from eitestd.engine.checkpoint import entries
 from eitestd.engine.checkpoint.entries import Extent, key, pages
@@ -12,7 +13,6 @@ from eitestd.engine.checkpoint.ledger import Ledger, site_snapshot
 from eitestd.engine.checkpoint.settings import Settings, settings_of, what_is_kept
 from eitestd.engine.fleet import Fleet
 from eitestd.engine.intake import Intake
-from eitestd.config.globs import matches
 from eitestd.engine.pair import Pair
 from eitestd.engine.rows import Rows
 from eitestd.engine.saved import decode, encode, load
