@@ -33,3 +33,13 @@ def test_after_a_failed_job_no_other_runs():
         return done
 
     assert asyncio.run(scenario()) == []
+
+
+def test_a_failed_read_stops_nothing():
+    async def scenario():
+        worker = Worker()
+        with pytest.raises(ZeroDivisionError):
+            await worker.read(lambda: 1 / 0)
+        return await worker.call(lambda: "still working")
+
+    assert asyncio.run(scenario()) == "still working"

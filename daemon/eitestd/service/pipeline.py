@@ -61,7 +61,7 @@ class Pipeline:
         if key.site in self.reports.withheld_sites:
             return None
         engines = [shard.engine for shard in self._shards().values()]
-        return await self.worker.call(lambda: next(filter(None, (e.detail(key) for e in engines)), None))
+        return await self.worker.read(lambda: next(filter(None, (e.detail(key) for e in engines)), None))
 
     async def reconfigure(self, config: Config) -> None:
         self.config = config

@@ -22,6 +22,10 @@ class Worker:
     async def call(self, job: Callable[[], Result]) -> Result:
         return await asyncio.wrap_future(self._thread.submit(self._run, job))
 
+    async def read(self, job: Callable[[], Result]) -> Result:
+        """For a job that changes no engine. If it fails, only its caller does."""
+        return await asyncio.wrap_future(self._thread.submit(job))
+
     async def submit(self, job: Callable[[], object]) -> None:
         """Queue a job without waiting for it. Waits while the queue is full: that is what bounds memory."""
         await self._room.acquire()
