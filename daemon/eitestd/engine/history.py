@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eitestd.engine.arrays import NEVER, Floats, Ints
+from eitestd.stats.compiled import kernel
 
 Singles = NDArray[np.float32]
 
@@ -55,11 +56,8 @@ class History:
 
     def read(self, starts: Ints, length: int) -> Singles:
         """(len(starts), length, width): the steps from each start, NaN where they are not kept."""
-        steps = starts[:, None] + np.arange(length)
-        if not len(self._ring):
-            return np.full((*steps.shape, self.width), np.nan, np.float32)
-        values: Singles = self._ring.take((steps - self._zero) % self.span, axis=0)
-        values[(steps < self.first) | (steps >= self.stop)] = np.nan
+        values = np.empty((len(starts), length, self.width), np.float32)
+        _read(self._ring, self._zero, self.first, self.stop, starts, values)
         return values
 
     def _write(self, start: int, values: Floats | Singles) -> None:
@@ -69,3 +67,14 @@ class History:
         if fits < len(values):
             self._ring[: len(values) - fits] = values[fits:]
         self.stop = start + len(values)
+
+
+@kernel
+def _read(ring: Singles, zero: int, first: int, stop: int, starts: Ints, values: Singles) -> None:
+    for i in range(len(starts)):
+        at = (starts[i] - zero) % max(len(ring), 1)
+        for lag in range(values.shape[1]):
+            is_kept = first <= starts[i] + lag < stop
+            for c in range(values.shape[2]):
+                values[i, lag, c] = ring[at, c] if is_kept else np.nan
+            at = at + 1 if at + 1 < len(ring) else 0

@@ -63,6 +63,7 @@ class Intake:
         self._withdraw(arrivals.refuted_earlier, number)
 
         change_only = np.broadcast_to(batch.change_only, len(batch.sources))[batch.source_ids]
+        partitions = np.full(len(batch), number, np.int16)
         wanted, late, refused, taken = np.zeros((4, len(batch)), np.bool_)
         for fleet, source_slots in zip(self.fleets, routes[2:], strict=True):
             slots = source_slots[batch.source_ids]
@@ -72,9 +73,9 @@ class Intake:
             is_late = fleet.is_late(sites[chosen], batch.times_us[chosen], arrivals.behind_us[chosen])
             late[chosen[is_late]] = True
             chosen = chosen[~is_late]
-            rows = Rows(
-                slots, batch.times_us, batch.values, np.full(len(batch), number, np.int16), batch.texts
-            )[chosen]
+            rows = Rows(slots, batch.times_us, batch.values, partitions, batch.texts)
+            if len(chosen) < len(rows):
+                rows = rows[chosen]
             taken[chosen[~fleet.unreadable(rows)]] = True
             # A reading of the wrong kind still ends a held value.
             fleet.add(rows, change_only[chosen])

@@ -22,6 +22,8 @@ class Rows:
         return len(self.slots)
 
     def __getitem__(self, rows: slice | Ints | Mask) -> "Rows":
+        if isinstance(rows, np.ndarray) and rows.dtype == np.bool_:
+            rows = np.flatnonzero(rows)  # Once, and not for each column.
         texts = None if self.texts is None else self.texts[rows]
         return Rows(self.slots[rows], self.times_us[rows], self.values[rows], self.partitions[rows], texts)
 

@@ -21,8 +21,8 @@ class Trail:
         self.changes: list[tuple[int, str, str]] = []
 
     def add_point(self, time_us: int, evidence: float) -> None:
-        self.times_us = np.append(self.times_us[1 - _POINTS :], time_us)
-        self.figures = np.vstack((self.figures[1 - _POINTS :], (math.nan, evidence)))
+        self.times_us = np.concatenate((self.times_us[1 - _POINTS :], [time_us]))
+        self.figures = np.concatenate((self.figures[1 - _POINTS :], [(math.nan, evidence)]))
 
     def note_test(self, p_value: float | None) -> None:
         """Give the newest point the p-value that it was still without."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from eitestd.engine.arrays import Floats
 from eitestd.engine.history import Singles
+from eitestd.stats.compiled import kernel
 
 LEAD = 16
 """Steps before the event that are read with an episode."""
@@ -48,14 +49,13 @@ class Channels(NamedTuple):
             # Codes are hashes, so two categories differ in about half of their bits.
             values = ((values.astype(np.int64) >> _CATEGORY_BITS) & 1).astype(np.float32)
         medians = np.sort(values, axis=1)[:, values.shape[1] // 2]
-        levels = np.subtract(values.T, medians.T[:, None], dtype=np.float64, order="C")
-        levels /= _scales(levels)[:, None, None]
-        levels.clip(-_LARGEST_LEVEL, _LARGEST_LEVEL, out=levels)
-        changes = np.zeros_like(levels)
-        np.subtract(levels[:, 1:], levels[:, :-1], out=changes[:, 1:])
+        levels, changes = np.empty((2, *values.T.shape))
+        sizes, spreads = np.zeros(medians.T.shape), np.zeros((_SPREADS, *levels.shape[1:]))
+        _centre(np.ascontiguousarray(values), medians.copy(), levels, sizes)
+        sizes.sort()
+        _scale(sizes, levels, changes, spreads)
         # Roots, so that one spike does not outweigh the rest of an episode.
-        series = [_folded(levels, self.levels)]
-        series += [np.sqrt(np.abs(each).sum(axis=0, keepdims=True)) for each in (levels, changes)]
+        series = [_folded(levels, self.levels), np.sqrt(spreads)]
         if self.concords:
             concords = [_concords(each) for each in (series[0], _folded(changes, self.levels))]
             series.append(_folded(np.concatenate(concords), self.concords))
@@ -72,11 +72,37 @@ def _filled(episodes: Singles) -> Singles:
     return filled
 
 
-def _scales(levels: Floats) -> Floats:
-    """Each component's median size among the episodes in which it moves: one wild reading must not set it."""
-    sizes = np.sort(np.abs(levels).mean(axis=1))
-    medians = sizes[np.arange(len(sizes)), -1 - (sizes > 0).sum(axis=1) // 2]
-    return np.where(medians > 0, medians, 1.0)
+@kernel
+def _centre(values: Singles, medians: Singles, levels: Floats, sizes: Floats) -> None:
+    """Each episode less its median, and the sum of the absolute values that are left."""
+    width, steps, count = levels.shape
+    for c in range(width):
+        for step in range(steps):
+            for i in range(count):
+                levels[c, step, i] = np.float64(values[i, step, c]) - np.float64(medians[i, c])
+                sizes[c, i] += abs(levels[c, step, i])
+
+
+@kernel
+def _scale(sorted_sizes: Floats, levels: Floats, changes: Floats, spreads: Floats) -> None:
+    """Scale `levels`, and fill in their changes and, summed over components, the sizes of both.
+
+    A component's scale is its median size among the episodes in which it moves: one wild reading must not
+    set it.
+    """
+    width, steps, count = levels.shape
+    for c in range(width):
+        moving = 0
+        for i in range(count):
+            moving += int(sorted_sizes[c, i] > 0)
+        scale = sorted_sizes[c, count - 1 - moving // 2] / steps or 1.0
+        for step in range(steps):
+            for i in range(count):
+                level = min(max(levels[c, step, i] / scale, -_LARGEST_LEVEL), _LARGEST_LEVEL)
+                levels[c, step, i] = level
+                changes[c, step, i] = change = level - levels[c, max(step - 1, 0), i]
+                spreads[0, step, i] += abs(level)
+                spreads[1, step, i] += abs(change)
 
 
 def _concords(series: Floats) -> Floats:

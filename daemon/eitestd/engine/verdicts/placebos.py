@@ -1,5 +1,6 @@
 """Where an event's placebo episodes begin: moments at which it could as well have happened."""
 
+from functools import lru_cache
 from hashlib import blake2b
 
 import numpy as np
@@ -40,6 +41,8 @@ class Placebos:
         self._seasons = np.array([each for each in shifts if each + nearby_steps <= most_steps], np.int64)
         wanted_steps = max(int(self._seasons.max(initial=0)) + nearby_steps, _USUAL_STEPS)
         self.history_steps = max(min(wanted_steps, most_steps), 2 * nearby_steps)
+        # Every stream of a site asks for the same ones.
+        self._recent_seasonal = lru_cache(maxsize=32)(self._seasonal)
 
     @property
     def has_season(self) -> bool:
@@ -48,7 +51,7 @@ class Placebos:
 
     def seasonal(self, step: int, events: Ints) -> Ints:
         """The same time in earlier seasons. A rhythm that stream and event share is in these too."""
-        return self._on_like_days(self._by_local_clock(step - self._seasons, events), events)
+        return self._recent_seasonal(step, events.tobytes())
 
     def beside_events(self, step: int, starts: Ints, events: Ints) -> Ints:
         """Seasonal placebos that are themselves events move aside, early and late in turn."""
@@ -86,6 +89,10 @@ class Placebos:
         first, stop = events.searchsorted((step - _EARLIER_PLACEBOS * self._stride, step))
         return int(stop - first)
 
+    def _seasonal(self, step: int, event_bytes: bytes) -> Ints:
+        events = np.frombuffer(event_bytes, np.int64)
+        return self._on_like_days(self._by_local_clock(step - self._seasons, events), events)
+
     def _by_local_clock(self, starts: Ints, events: Ints) -> Ints:
         """Where events kept to a time an hour off, the clocks have changed since, and the placebos follow."""
         choices = starts[:, None] + self._clock_changes
@@ -108,6 +115,7 @@ class Placebos:
         return self._stride + _draw(step) % 2
 
 
+@lru_cache(maxsize=32)
 def _draw(step: int) -> int:
     """A random number that a replay, a restart and another instance all draw alike."""
     return int.from_bytes(blake2b(step.to_bytes(8, "big", signed=True), digest_size=8).digest())
