@@ -76,15 +76,20 @@ class _Story:
 
     async def _play(self, pipeline: Pipeline) -> None:
         first_us = self._recording.first_time_us
-        task = self._progress.add_task("Starting", total=self._recording.last_time_us - first_us)
-        started_s = time.monotonic()
+        task = self._progress.add_task(
+            "Starting (a first run compiles)", total=self._recording.last_time_us - first_us
+        )
+        due_s, played_us = time.monotonic(), first_us
         for batch in self._recording.batches(_BATCH_ROWS):
             await pipeline.ingest(batch)
             await pipeline.settle()
             now_us = int(batch.times_us[-1])
             self._tell_of_swap(now_us)
             self._progress.update(task, completed=now_us - first_us, description=format_time(now_us)[:10])
-            await asyncio.sleep(started_s + (now_us - first_us) / DAY / _DAYS_PER_SECOND - time.monotonic())
+            # Time spent compiling on a first run is not made up for, or the story would flash by.
+            due_s = max(due_s + (now_us - played_us) / DAY / _DAYS_PER_SECOND, time.monotonic())
+            played_us = now_us
+            await asyncio.sleep(due_s - time.monotonic())
 
     def _tell_of_swap(self, now_us: int) -> None:
         if now_us >= _SWAP_US and not self._is_swapped:
