@@ -34,7 +34,7 @@ class Comparison(NamedTuple):
     statistics: Floats | None
     bandwidth: float | None
     effect: Callable[[bool], Effect]
-    """Given whether the values are changes. Put off, since only the stronger signal is described."""
+    """Describes the pairs that are left in `pvalues`, given whether the values are changes."""
 
 
 def compare_lags(episodes: Floats, options: WindowOptions, are_changes: bool) -> Comparison:

@@ -7,8 +7,9 @@ import numpy as np
 
 from eitestd.stats.adjust import combine
 from eitestd.stats.arrays import Floats, Ints
+from eitestd.stats.effect import Effect
 from eitestd.stats.options import WindowOptions
-from eitestd.stats.pairwise import Comparison, compare_lags
+from eitestd.stats.pairwise import compare_lags
 from eitestd.stats.result import EITestResult
 from eitestd.stats.sampling import MIN_SAMPLE_SIZE, restricted
 from eitestd.stats.signals import changes_of
@@ -21,7 +22,11 @@ _TOO_FEW_EVENTS = f"too few events: two lags need at least {MIN_SAMPLE_SIZE} val
 class _Outcome(NamedTuple):
     pvalue: float
     signal: Literal["level", "change"]
-    comparison: Comparison
+    sizes: Ints
+    pairwise: Floats
+    statistics: Floats | None
+    bandwidth: float | None
+    effect: Effect | None
 
 
 def eitest_window(episodes: Floats, event_steps: Ints, options: WindowOptions) -> EITestResult:
@@ -39,20 +44,20 @@ def eitest_window(episodes: Floats, event_steps: Ints, options: WindowOptions) -
     if options.signal != "level":
         outcomes.append(_test(changes_of(episodes, options.kind), event_steps, options, "change"))
     tested = sorted((o for o in outcomes if not math.isnan(o.pvalue)), key=lambda o: o.pvalue)
-    pvalue, signal, comparison = (tested or outcomes)[0]
+    pvalue, signal, sizes, pairwise, statistics, bandwidth, effect = (tested or outcomes)[0]
     if len(tested) == 2:
         pvalue = min(2 * pvalue, tested[1].pvalue if options.adjust == "simes" else 1.0)
     return EITestResult(
         pvalue=pvalue,
         n_events=len(episodes),
         signal=signal,
-        reason=None if tested else _why_untested(comparison.sizes),
-        sample_sizes=comparison.sizes,
-        pairwise=comparison.pvalues,
-        statistics=comparison.statistics,
-        bandwidth=comparison.bandwidth,
+        reason=None if tested else _why_untested(sizes),
+        sample_sizes=sizes,
+        pairwise=pairwise,
+        statistics=statistics,
+        bandwidth=bandwidth,
         options=options,
-        **(comparison.effect(signal == "change")._asdict() if tested else {}),
+        **(effect._asdict() if effect else {}),
     )
 
 
@@ -60,11 +65,14 @@ def _test(
     episodes: Floats, event_steps: Ints, options: WindowOptions, signal: Literal["level", "change"]
 ) -> _Outcome:
     episodes = restricted(episodes, event_steps, options.min_lag, options.min_distance)
-    comparison = compare_lags(episodes, options, are_changes=signal == "change")
+    sizes, pairwise, statistics, bandwidth, describe = compare_lags(episodes, options, signal == "change")
     if options.min_lag_distance > 1:
-        lags = np.arange(len(comparison.sizes))
-        comparison.pvalues[np.abs(lags[:, None] - lags) < options.min_lag_distance] = np.nan
-    return _Outcome(combine(comparison.pvalues, options.adjust == "simes"), signal, comparison)
+        lags = np.arange(len(sizes))
+        pairwise[np.abs(lags[:, None] - lags) < options.min_lag_distance] = np.nan
+    pvalue = combine(pairwise, options.adjust == "simes")
+    # Described at once, so that the next signal can reuse the memory of this one's sorted window.
+    effect = None if math.isnan(pvalue) else describe(signal == "change")
+    return _Outcome(pvalue, signal, sizes, pairwise, statistics, bandwidth, effect)
 
 
 def _checked(episodes: Floats, event_steps: Ints, options: WindowOptions) -> Floats:
