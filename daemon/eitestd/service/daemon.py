@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import sys
 from collections.abc import Awaitable, Callable
 from importlib.metadata import version
 
@@ -25,6 +26,8 @@ LAST_CHECKPOINT_S = 15.0
 # Each fetched record is an object that lives for one batch. At Python's default of 700, looking for
 # cycles among them takes a large share of the time.
 YOUNG_OBJECTS = 50_000
+# After every kernel, the engine waits this long to get the GIL back from a busy event loop.
+SWITCH_INTERVAL_S = 0.001
 
 
 async def serve(
@@ -37,6 +40,7 @@ async def serve(
     """Serve until SIGTERM or SIGINT. The feed starts once HTTP is up, and serving goes on if it ends."""
     gc.freeze()
     gc.set_threshold(YOUNG_OBJECTS)
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
     pipeline = Pipeline(config, on_transition)
     reloader = Reloader(pipeline, load_config or (lambda: config))
     with signal_requests(can_reload=load_config is not None) as requests:
