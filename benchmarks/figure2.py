@@ -1,4 +1,4 @@
-"""The paper's Figure 2: true and false positive rates of four tests over eight sweeps (about ten minutes).
+"""The paper's Figure 2: true and false positive rates of four tests over eight sweeps (a quarter of an hour).
 
 As in the paper: alpha 0.05, K = 32, Granger causality with 32 lags, transfer entropy with one, and an
 uncoupled pair is a coupled one with its events permuted. The two peers are slow, so they get fewer runs.
