@@ -25,7 +25,9 @@ def _duration(value: object) -> int:
     return parse_duration(str(value))
 
 
-Duration = Annotated[int, BeforeValidator(_duration), WithJsonSchema({"type": "string", "pattern": DURATION_PATTERN})]
+Duration = Annotated[
+    int, BeforeValidator(_duration), WithJsonSchema({"type": "string", "pattern": DURATION_PATTERN})
+]
 """Written with a unit (`90s`), held in microseconds."""
 
 
