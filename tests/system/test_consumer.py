@@ -1,10 +1,10 @@
 import asyncio
 
-from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka import AIOKafkaProducer, ConsumerRecord, TopicPartition
 
 from eitestd.config.kafka import Kafka
 from eitestd.inputs.kafka.consumer import make_consumer
-from eitestd.inputs.kafka.lean_records import LeanRecord
+from eitestd.inputs.kafka.lean_records import LeanRecord, LeanRecords
 
 
 def test_the_consumer_gives_lean_records_with_every_field(kafka):
@@ -18,6 +18,14 @@ def test_the_consumer_gives_lean_records_with_every_field(kafka):
             consumer.seek(TopicPartition(topic, 1), 0)
             return await consumer.getone()
 
-    assert asyncio.run(round_trip()) == LeanRecord(
-        topic, 1, 0, 1_234, b"key", b"value", [("name", b"header")]
+    fetched = asyncio.run(round_trip())
+    records = LeanRecords(TopicPartition(topic, 1), [fetched])
+
+    assert not isinstance(fetched, ConsumerRecord), "aiokafka no longer lets its records be replaced"
+    assert records.bodies == [b"value"]
+    assert (
+        list(records)
+        == records[-1:]
+        == [LeanRecord(topic, 1, 0, 1_234, b"key", b"value", [("name", b"header")])]
     )
+    assert records[0] is records[-1]

@@ -34,6 +34,11 @@ class Record(Protocol):
     headers: Sequence[tuple[str, bytes]]
 
 
+def bodies_of(records: Sequence[Record]) -> list[bytes | None]:
+    """Every record's value, from a sequence that has them ready as `bodies` if it is one."""
+    return getattr(records, "bodies", None) or [record.value for record in records]
+
+
 class Reject(NamedTuple):
     record: Record
     reason: str

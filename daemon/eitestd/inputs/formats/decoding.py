@@ -11,7 +11,7 @@ from eitestd.batch import DEFAULT_SITE
 from eitestd.config.inputs import Input
 from eitestd.config.limits import Limits
 from eitestd.inputs.formats import native
-from eitestd.inputs.formats.base import Decoded, Read, Record, Reject, decode_each
+from eitestd.inputs.formats.base import Decoded, Read, Record, Reject, bodies_of, decode_each
 from eitestd.inputs.local_time import LocalTime
 from eitestd.times import format_time
 
@@ -49,9 +49,9 @@ class InputDecoder:
 
     def _decode_unless_large(self, records: Sequence[Record]) -> Decoded:
         limit = self._limits.message_bytes
-        large = [record for record in records if record.value and len(record.value) > limit]
-        if not large:
+        if max(map(len, filter(None, bodies_of(records))), default=0) <= limit:
             return self._decode(records)
+        large = [record for record in records if record.value and len(record.value) > limit]
         kept = [i for i, record in enumerate(records) if len(record.value or b"") <= limit]
         decoded = self._decode([records[i] for i in kept])
         detail = f"the message is over limits.message_bytes ({limit})"

@@ -20,6 +20,7 @@ from eitestd.inputs.formats.base import (
     Record,
     Rows,
     Unreadable,
+    bodies_of,
     body_of,
     decode_each,
     name_of,
@@ -78,7 +79,7 @@ def read_message(record: Record, rows: Rows, local: LocalTime | None = None) -> 
 
 def _read_plain(records: Sequence[Record]) -> Batch:
     """What `read_message` gives, a column at a time. Raises unless every message is plain."""
-    messages = _parse([record.value for record in records])  # type: ignore[misc]
+    messages = _parse(bodies_of(records))  # type: ignore[arg-type]
     ids: dict[tuple[str, str | None, str | None], int] = {}
     source_ids = np.array([ids.setdefault((m.site, m.stream, m.event), len(ids)) for m in messages], np.int32)
     sources = []

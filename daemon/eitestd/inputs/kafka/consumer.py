@@ -14,7 +14,10 @@ FETCH_WAIT_MS = 100
 
 
 def make_consumer(kafka: Kafka, partition_count: int) -> Any:
-    """A consumer that moves only when told to: it commits nothing and resets no offset by itself."""
+    """A consumer that moves only when told to: it commits nothing and resets no offset by itself.
+
+    Read what it fetches through `LeanRecords`.
+    """
     return AIOKafkaConsumer(
         **client_options(kafka),
         value_deserializer=lean,

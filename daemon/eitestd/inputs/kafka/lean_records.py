@@ -5,9 +5,11 @@ whose `value_deserializer` is `lean`. Were it passed over, that consumer would m
 """
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import msgspec
+from aiokafka import TopicPartition
 from aiokafka.consumer import fetcher
 
 
@@ -21,6 +23,34 @@ class LeanRecord(msgspec.Struct, gc=False):
     headers: Sequence[tuple[str, bytes]]
 
 
+class LeanRecords(Sequence[LeanRecord]):
+    """What a `lean` consumer fetched of one partition. A record is built only if it is asked for."""
+
+    def __init__(self, partition: TopicPartition, fetched: Sequence[Any]) -> None:
+        self._partition = partition
+        self._fetched = fetched
+        self._built: dict[int, LeanRecord] = {}
+
+    @cached_property
+    def bodies(self) -> list[bytes | None]:
+        return [record.value for record in self._fetched]
+
+    def __len__(self) -> int:
+        return len(self._fetched)
+
+    def __getitem__(self, index: Any) -> Any:
+        place = range(len(self._fetched))[index]
+        if isinstance(place, range):
+            return [self[each] for each in place]
+        if place not in self._built:
+            r = self._fetched[place]
+            topic, partition = self._partition
+            self._built[place] = LeanRecord(
+                topic, partition, r.offset, r.timestamp, r.key, r.value, r.headers
+            )
+        return self._built[place]
+
+
 def lean(value: bytes | None) -> bytes | None:
     return value
 
@@ -29,10 +59,7 @@ class _PartitionRecords(fetcher.PartitionRecords):  # type: ignore[misc]
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         if self._value_deserializer is lean:
-            topic, partition = self._tp
-            self._consumer_record = lambda _, r: LeanRecord(
-                topic, partition, r.offset, r.timestamp, r.key, r.value, r.headers
-            )
+            self._consumer_record = lambda _, record: record
 
     def __iter__(self) -> Iterator[Any]:
         return self._records_iterator if self._value_deserializer is lean else self

@@ -11,6 +11,7 @@ from aiokafka.errors import OffsetOutOfRangeError
 from eitestd.config.kafka import Kafka
 from eitestd.inputs.formats.base import Record
 from eitestd.inputs.kafka.consumer import make_consumer, partition_name
+from eitestd.inputs.kafka.lean_records import LeanRecords
 from eitestd.inputs.kafka.probe import Offsets, Probe
 from eitestd.kafka_lifetime import started
 
@@ -96,7 +97,7 @@ class Pump:
             position = await consumer.position(partition)
             if position != self.positions[partition]:
                 start_s = time.monotonic()
-                await self._sink.take(partition, fetched.get(partition, ()), position)
+                await self._sink.take(partition, LeanRecords(partition, fetched.get(partition, ())), position)
                 self._watch_at_s += time.monotonic() - start_s  # a slow sink is no stall
                 self.positions[partition] = position
 

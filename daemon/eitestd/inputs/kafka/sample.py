@@ -9,6 +9,7 @@ from aiokafka import TopicPartition
 from eitestd.config.kafka import Kafka
 from eitestd.inputs.formats.base import Record
 from eitestd.inputs.kafka.consumer import make_consumer
+from eitestd.inputs.kafka.lean_records import LeanRecords
 from eitestd.inputs.kafka.probe import Probe
 from eitestd.kafka_lifetime import started
 
@@ -42,7 +43,9 @@ async def sample(
                 return
             fetched = await consumer.getmany(*wanted, timeout_ms=200, max_records=_BATCH_RECORDS)
             for partition, records in fetched.items():
-                if kept := [record for record in records if record.offset < stops[partition]]:
+                if kept := [
+                    record for record in LeanRecords(partition, records) if record.offset < stops[partition]
+                ]:
                     yield kept
                 heard_s = time.monotonic()
             if time.monotonic() > max(heard_s, watch_until_s) + _SILENT_FOR_S:
