@@ -37,7 +37,8 @@ bench: $(VENV)/installed-dev $(VENV)/installed-bench ## Run every benchmark, or 
 kafka: $(VENV)/installed-dev ## Serve a throwaway Kafka on 127.0.0.1:9092, until Ctrl-C
 	@$(BIN)/python -m tests.support.kafka --port $(KAFKA_PORT)
 
-generate: $(VENV)/installed-dev ## Write the dashboards' JSON and the Kubernetes copy of the rules
+generate: $(VENV)/installed-dev ## Write the config reference and schema, the dashboards, and the Kubernetes rules
+	$(BIN)/python -m docs.generate
 	$(BIN)/python -m deploy.generate
 
 pins: $(BIN)/uv ## Bring constraints.txt in line with pyproject.toml; ARGS=--upgrade takes the newest versions

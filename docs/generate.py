@@ -11,7 +11,7 @@ ROOT = Path(__file__).resolve().parents[1]
 INTRODUCTION = """\
 # Config reference
 
-<!-- Written by `python -m docs.generate` from the docstrings in daemon/eitestd/config/. -->
+<!-- Written by `make generate` from the docstrings in daemon/eitestd/config/. -->
 
 One YAML file serves `run`, `replay`, `publish` and `peek`. Check it with `eitestd check-config FILE`.
 

@@ -24,7 +24,7 @@ def configs():
 
 @pytest.mark.parametrize("path", generate.files(), ids=lambda path: path.name)
 def test_generated_file_is_current(path):
-    assert path.read_text(encoding="utf-8") == generate.files()[path], "run: python -m docs.generate"
+    assert path.read_text(encoding="utf-8") == generate.files()[path], "run: make generate"
 
 
 @pytest.mark.parametrize("text", list(configs()))
