@@ -9,6 +9,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
+from statistics import fmean
 
 import pytest
 
@@ -51,6 +52,18 @@ def fill(pairs, folder=None):
         with DiskStore(folder) as store:
             store.replace(engine.snapshot())
     return cost
+
+
+def side_by_side(pairs, folder):
+    """The cost of a tenth of the fleet, and of all of it.
+
+    A shared machine's pace drifts over minutes, so small fleets are filled for as long as the large one is.
+    """
+    with ThreadPoolExecutor(1) as pool:
+        large, small = pool.submit(in_own_process, fill, pairs, folder), []
+        while not (small and large.done()):
+            small.append(in_own_process(fill, pairs // 10))
+    return [fmean(each) for each in zip(*small, strict=True)], large.result()
 
 
 def a_year():
@@ -145,7 +158,7 @@ def main():
         skip("reads memory from /proc")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        small, large = in_own_process(fill, pairs // 10), in_own_process(fill, pairs, folder / "state")
+        small, large = side_by_side(pairs, folder / "state")
         figure(f"{pairs:,} pairs: memory a pair", 1_024 * large[1] / pairs, "KiB")
         figure("CPU time for a pair's day", 1_000 * large[0] / pairs / DAYS, "ms")
         figure(
