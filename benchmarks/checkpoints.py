@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import figure, household
-from eitestd.batch import Batch
 from eitestd.config.monitors import Monitor
 from eitestd.engine import Engine
+from eitestd.model.batch import Batch
 from eitestd.state.disk import DiskStore
 
 DAYS = 180

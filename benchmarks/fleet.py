@@ -15,8 +15,8 @@ import pytest
 
 from benchmarks.common import figure, skip
 from benchmarks.simulated_fleet import SETTINGS, START_US, STREAMS, feed, new_engine, site_name
+from eitestd.model.times import DAY, SECOND
 from eitestd.state.disk import DiskStore
-from eitestd.times import DAY, SECOND
 from tests.support.daemon import Daemon
 from tests.support.kafka import any_broker
 

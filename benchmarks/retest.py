@@ -9,7 +9,7 @@ from benchmarks.common import figure
 from eitestd.config.monitors import Monitor
 from eitestd.engine.pair import Pair
 from eitestd.engine.retests import Retester
-from eitestd.results import PairKey
+from eitestd.model.results import PairKey
 
 PAIRS, EVENTS, MAX_LAG = 10_000, 64, 60
 ROUNDS = 3

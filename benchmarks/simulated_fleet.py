@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from eitestd.batch import Batch
 from eitestd.config.monitors import Monitor
 from eitestd.engine import Engine
-from eitestd.times import DAY, HOUR, MINUTE
+from eitestd.model.batch import Batch
+from eitestd.model.times import DAY, HOUR, MINUTE
 
 STREAMS = 5
 EVENTS_A_DAY = 3

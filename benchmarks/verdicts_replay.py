@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eitestd.batch import DEFAULT_SITE, Batch
 from eitestd.config.monitors import Monitor
 from eitestd.engine import Engine
-from eitestd.results import State, Transition
+from eitestd.model.batch import DEFAULT_SITE, Batch
+from eitestd.model.results import State, Transition
 
 _BATCH_STEPS = 100_000
 

@@ -9,8 +9,8 @@ import yaml
 from eitestd import eitest
 from eitestd.config.loader import load_config
 from eitestd.engine import Engine
-from eitestd.inputs.files.data_file import DataFile
-from eitestd.inputs.files.reader import read_recording
+from eitestd.files.data_file import DataFile
+from eitestd.files.reader import read_recording
 from eitestd.state.disk import DiskStore
 
 START_S = 1_773_446_400

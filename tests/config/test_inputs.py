@@ -5,7 +5,7 @@ import pytest
 
 from eitestd.config.inputs import Format
 from eitestd.config.loader import load_config, parse_config
-from eitestd.errors import InputError
+from eitestd.model.errors import InputError
 from tests.support import REPOSITORY
 
 

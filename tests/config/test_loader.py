@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from eitestd.config.loader import load_config, parse_config
-from eitestd.errors import InputError
-from eitestd.times import MINUTE
+from eitestd.model.errors import InputError
+from eitestd.model.times import MINUTE
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "config").rglob("*.yaml"))
 

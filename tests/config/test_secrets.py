@@ -3,8 +3,8 @@ import trustme
 from cryptography.hazmat.primitives import serialization
 
 from eitestd.config.loader import parse_config
-from eitestd.errors import InputError
-from eitestd.inputs.kafka.client import client_options
+from eitestd.kafka.client import client_options
+from eitestd.model.errors import InputError
 
 MONITORS = "\nmonitors: [{name: m, event: {name: e}}]\n"
 SASL = "kafka: {sasl: {mechanism: plain, username: me, %s}}"

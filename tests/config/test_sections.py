@@ -3,7 +3,7 @@ import pytest
 from eitestd.config.addresses import split_address
 from eitestd.config.http import Http
 from eitestd.config.kafka import Kafka
-from eitestd.times import DAY
+from eitestd.model.times import DAY
 
 
 @pytest.mark.parametrize("servers", ["a:1, b", ["a:1", "b"]])

@@ -1,6 +1,6 @@
 import re
 
-from eitestd.outputs.status import PROBLEM_KINDS
+from eitestd.model.status import PROBLEM_KINDS
 from tests.deploy.promql import rules
 from tests.support import REPOSITORY
 from tests.support.environment import program

@@ -4,7 +4,7 @@ import re
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from eitestd.outputs.status import PROBLEM_KINDS
+from eitestd.model.status import PROBLEM_KINDS
 from tests.support import REPOSITORY
 from tests.support.homes import Home, config_for, send
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from eitestd.batch import BatchBuilder
 from eitestd.config.monitors import Monitor
 from eitestd.engine import Engine
-from eitestd.inputs.values import parse_value
-from eitestd.results import PairKey
-from eitestd.times import SECOND
+from eitestd.formats.values import parse_value
+from eitestd.model.batch import BatchBuilder
+from eitestd.model.results import PairKey
+from eitestd.model.times import SECOND
 
 KEY = PairKey("m", "default", "x")
 

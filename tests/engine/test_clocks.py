@@ -1,7 +1,7 @@
 import pytest
 
 from eitestd.engine import Engine
-from eitestd.results import PairKey
+from eitestd.model.results import PairKey
 from tests.engine.scenario import batch, coupled_rows, episodes, monitor, replay, timeline
 
 YEAR = 365 * 86_400
@@ -65,10 +65,10 @@ def test_partition_holds_steps_open_until_it_is_read_to_its_end():
     for partition in "abc":
         engine.open_partition(partition)
     engine.ingest(batch(timeline(e="E", x="1 2 3 4 5 6")), "a")
-    engine.read_to_end("b", engine.mark())
+    engine.note_idle("b", engine.watermarks())
     engine.advance()
     assert episodes(engine) == {}
-    engine.read_to_end("c", engine.mark())
+    engine.note_idle("c", engine.watermarks())
     engine.advance()
     assert episodes(engine) == {0: [1, 2, 3, 4]}
 
@@ -78,7 +78,7 @@ def test_events_that_run_ahead_do_not_make_readings_late():
     engine = Engine([monitor()])
     engine.open_partition("metrics")
     engine.ingest(batch([row for row in rows if row[0] == "e"]), "events")
-    engine.read_to_end("metrics", engine.mark())
+    engine.note_idle("metrics", engine.watermarks())
     engine.advance()
     engine.ingest(batch([row for row in rows if row[0] == "x"]), "metrics")
     engine.finish()
@@ -110,7 +110,7 @@ def test_backlog_far_over_the_budget_drops_nothing_and_stays_within_it(layout):
         for partition in [name for name in reversed(queues) if queues[name] and name in allowed][:1]:
             engine.ingest(queues[partition].pop(0), partition)
         for partition in [name for name in queues if not queues[name]]:
-            engine.read_to_end(partition, engine.mark())
+            engine.note_idle(partition, engine.watermarks())
         engine.advance()
         most_waiting = max(most_waiting, engine.waiting_rows)
     engine.finish()

@@ -7,7 +7,7 @@ from scipy.stats import false_discovery_control
 from eitestd import eitest
 from eitestd.engine import Engine
 from eitestd.engine.offline import scan
-from eitestd.results import PairKey
+from eitestd.model.results import PairKey
 from tests.engine.scenario import KEY, batch, coupled_rows, episodes, monitor, replay, timeline
 
 _ = None

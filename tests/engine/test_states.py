@@ -4,8 +4,8 @@ import numpy as np
 
 from eitestd import eitest
 from eitestd.engine import Engine
-from eitestd.results import State
-from eitestd.times import SECOND
+from eitestd.model.results import State
+from eitestd.model.times import SECOND
 from tests.engine.scenario import batch, coupled_rows, episodes, monitor, replay, states, timeline
 
 

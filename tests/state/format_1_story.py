@@ -9,16 +9,16 @@ import random
 import sys
 from pathlib import Path
 
-from eitestd.batch import BatchBuilder
+from eitestd.alerts.shard import Setup, ShardAlerts
 from eitestd.config.alerts import Alerts
 from eitestd.config.monitors import Monitor
 from eitestd.engine import Engine
-from eitestd.inputs.values import parse_value
-from eitestd.outputs.alerts.shard import Setup, ShardAlerts
+from eitestd.formats.values import parse_value
+from eitestd.model.batch import BatchBuilder
+from eitestd.model.times import DAY, MINUTE
 from eitestd.service.shard import Shard
 from eitestd.state.disk import DiskStore
 from eitestd.state.records import Reading
-from eitestd.times import DAY, MINUTE
 
 PARTITION = "home-0"
 SAVED_AT, END = 4_000, 8_000

@@ -10,7 +10,7 @@ from contextlib import closing, contextmanager
 
 import pytest
 
-from eitestd.errors import RunError
+from eitestd.model.errors import RunError
 from eitestd.state import format as stored_format
 from eitestd.state.disk import DiskStore
 from eitestd.state.errors import Damaged

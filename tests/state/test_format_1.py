@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
+from eitestd.alerts.delivery import read_saved
 from eitestd.engine import Engine
-from eitestd.outputs.alerts.delivery import read_saved
-from eitestd.outputs.pair_json import pair_json
+from eitestd.model.pair_json import pair_json
 from eitestd.service.shard import OFFSETS_KEY, Shard
 from eitestd.state.disk import DiskStore
 from eitestd.state.records import Reading

@@ -4,7 +4,7 @@ import tracemalloc
 
 import pytest
 
-from eitestd.errors import RunError
+from eitestd.model.errors import RunError
 from eitestd.state import format as stored_format
 from eitestd.state import spool
 from eitestd.state.records import CHUNK_BYTES, Reading

@@ -12,7 +12,7 @@ from aiokafka import AIOKafkaProducer
 from eitestd import eitest
 from eitestd.config.monitors import Monitor
 from eitestd.engine import Engine
-from eitestd.inputs.formats import native
+from eitestd.formats import native
 from tests.support.records import records
 
 START_S = 1_700_000_040  # a whole minute

@@ -10,14 +10,14 @@ from functools import cache
 import numpy as np
 from aiohttp import web
 
-from eitestd.batch import BatchBuilder
 from eitestd.config.http import Http
 from eitestd.config.loader import parse_config
 from eitestd.engine import Engine
-from eitestd.outputs.page import add_page_routes
-from eitestd.outputs.server import listening
-from eitestd.outputs.status import Status
-from eitestd.times import MINUTE, SECOND
+from eitestd.model.batch import BatchBuilder
+from eitestd.model.status import Status
+from eitestd.model.times import MINUTE, SECOND
+from eitestd.web.page import add_page_routes
+from eitestd.web.server import listening
 from tests.support.environment import LOOPBACK
 
 PREFIX = "/behind/a/proxy"

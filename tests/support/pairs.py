@@ -3,8 +3,8 @@
 from itertools import pairwise
 
 from eitestd.config.monitors import Monitor
-from eitestd.results import PairKey, PairResult, State, Transition
-from eitestd.times import DAY, HOUR, SECOND
+from eitestd.model.results import PairKey, PairResult, State, Transition
+from eitestd.model.times import DAY, HOUR, SECOND
 
 LAUNDRY = {"name": "laundry", "event": {"stream": "washer", "above": 10}, "step": "1m"}
 MONITOR = Monitor.model_validate(LAUNDRY)

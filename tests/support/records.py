@@ -7,8 +7,8 @@ from aiokafka import ConsumerRecord
 
 from eitestd.config.inputs import Input
 from eitestd.config.limits import Limits
-from eitestd.inputs.formats.decoding import InputDecoder
-from eitestd.times import DAY
+from eitestd.formats.decoding import InputDecoder
+from eitestd.model.times import DAY
 from tests.support import REPOSITORY
 
 RECORD_TIME_MS = 1_773_480_600_000

@@ -6,7 +6,7 @@ import pytest
 
 from eitestd.config.root import Config
 from eitestd.engine import Engine
-from eitestd.inputs.kafka import pump
+from eitestd.kafka import pump
 from eitestd.service import shards
 from eitestd.service.kafka.feed import read_kafka
 from eitestd.service.pipeline import Pipeline

@@ -6,9 +6,9 @@ from dataclasses import replace
 import pytest
 from playwright.sync_api import expect
 
-from eitestd.outputs.links import pair_link
-from eitestd.outputs.status import RejectExample
-from eitestd.results import PairKey, State
+from eitestd.model.links import pair_link
+from eitestd.model.results import PairKey, State
+from eitestd.model.status import RejectExample
 from tests.support.browser import chromium
 from tests.support.daemon import Daemon
 from tests.support.figures import plots

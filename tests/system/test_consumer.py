@@ -3,8 +3,8 @@ import asyncio
 from aiokafka import AIOKafkaProducer, ConsumerRecord, TopicPartition
 
 from eitestd.config.kafka import Kafka
-from eitestd.inputs.kafka.consumer import make_consumer
-from eitestd.inputs.kafka.lean_records import LeanRecord, LeanRecords
+from eitestd.kafka.consumer import make_consumer
+from eitestd.kafka.lean_records import LeanRecord, LeanRecords
 
 
 def test_the_consumer_gives_lean_records_with_every_field(kafka):

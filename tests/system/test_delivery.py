@@ -8,8 +8,8 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from aiokafka import AIOKafkaConsumer
 
-from eitestd.outputs.alerts.messages import APPEARED, LOST, STALE
-from tests.outputs.alerts.harness import Instance
+from eitestd.alerts.messages import APPEARED, LOST, STALE
+from tests.alerts.harness import Instance
 from tests.support import wait_for
 from tests.support.homes import Home, config_for, replayed_transitions
 from tests.support.webhook import Webhook

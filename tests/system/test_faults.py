@@ -7,8 +7,8 @@ from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, RecordsToDelete
 
 from eitestd.config.kafka import Kafka
-from eitestd.inputs.kafka import pump
-from eitestd.inputs.kafka.probe import open_probe
+from eitestd.kafka import pump
+from eitestd.kafka.probe import open_probe
 from tests.support import unique_name
 from tests.support.homes import Home, config_for, logged, rejected, send, wait_for_p_values
 

@@ -4,7 +4,7 @@ import random
 import pytest
 from aiokafka import AIOKafkaConsumer
 
-from eitestd.errors import RunError
+from eitestd.model.errors import RunError
 from eitestd.state.errors import Fenced
 from eitestd.state.kafka import KafkaStore
 from eitestd.state.records import CHUNK_BYTES

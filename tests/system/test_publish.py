@@ -7,7 +7,7 @@ import yaml
 from aiokafka import AIOKafkaConsumer
 
 from eitestd.config.inputs import Input
-from eitestd.inputs.kafka.publisher import choose_topics
+from eitestd.kafka.publisher import choose_topics
 from tests.support import free_port
 from tests.support.daemon import run_eitestd
 

@@ -12,9 +12,9 @@ from aiokafka.protocol.admin import CreateAclsRequest
 from cryptography.hazmat.primitives import serialization
 
 from eitestd.config.kafka import Kafka
-from eitestd.errors import RunError
-from eitestd.inputs.kafka.client import client_options
-from eitestd.inputs.kafka.probe import open_probe
+from eitestd.kafka.client import client_options
+from eitestd.kafka.probe import open_probe
+from eitestd.model.errors import RunError
 from eitestd.state.kafka import KafkaStore
 from eitestd.state.topic import ensure_topic
 from tests.support import unique_name

@@ -9,7 +9,7 @@ import typer
 def check_config(file: Annotated[Path, typer.Argument(metavar="FILE", help="The config file.")]) -> None:
     """Check a config file without connecting to anything."""
     from eitestd.config.loader import load_config
-    from eitestd.words import counted
+    from eitestd.model.words import counted
 
     config = load_config(file)
     summary = f"{file} is valid: {counted(len(config.monitors), 'monitor')}, "

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from eitestd.inputs.files.options import Dates, DecimalMark, ReadOptions
+from eitestd.files.options import Dates, DecimalMark, ReadOptions
 
 if TYPE_CHECKING:
-    from eitestd.batch import Batch
     from eitestd.config.monitors import Monitor
-    from eitestd.inputs.files.recording import Recording
+    from eitestd.files.recording import Recording
+    from eitestd.model.batch import Batch
 
 _BATCH_ROWS = 250_000
 _PANEL = "Reading files (needed only where a file does not say)"
@@ -76,8 +76,8 @@ def read_data(
 ) -> "Recording":
     """Read the files and show their notes. `names` are the streams and events as the user spells them."""
     from eitestd.cli.terminal import note, progress_bar
-    from eitestd.inputs.files.data_file import DataFile
-    from eitestd.inputs.files.reader import read_recording
+    from eitestd.files.data_file import DataFile
+    from eitestd.files.reader import read_recording
 
     with progress_bar() as progress:
         files = (DataFile.at(path, options) for path in progress.track(paths, description="Reading"))

@@ -27,7 +27,7 @@ def demo(
         return
 
     from eitestd.config.addresses import split_address
-    from eitestd.errors import InputError
+    from eitestd.model.errors import InputError
 
     try:
         split_address(listen)

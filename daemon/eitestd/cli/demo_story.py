@@ -6,20 +6,20 @@ import time
 from rich.console import Console
 from rich.text import Text
 
+from eitestd.alerts.explain import explain
 from eitestd.cli.replay_output import print_results
 from eitestd.cli.terminal import STATE_STYLES, progress_bar
 from eitestd.config.http import Http
 from eitestd.demo import scenario
-from eitestd.explain import explain
-from eitestd.inputs.files.data_file import DataFile
-from eitestd.inputs.files.reader import read_recording
-from eitestd.outputs.links import pair_link
-from eitestd.results import State, Transition
+from eitestd.files.data_file import DataFile
+from eitestd.files.reader import read_recording
+from eitestd.model.links import pair_link
+from eitestd.model.results import State, Transition
+from eitestd.model.times import DAY, SECOND, format_time
+from eitestd.model.words import counted
 from eitestd.service.daemon import serve
 from eitestd.service.logs import configure_logging
 from eitestd.service.pipeline import Pipeline
-from eitestd.times import DAY, SECOND, format_time
-from eitestd.words import counted
 
 _DAYS_PER_SECOND = 10
 _BATCH_ROWS = 10_000

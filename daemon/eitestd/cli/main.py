@@ -12,7 +12,7 @@ from eitestd.cli.publish import publish
 from eitestd.cli.replay import replay
 from eitestd.cli.run import run
 from eitestd.cli.scan import scan
-from eitestd.errors import InputError, RunError
+from eitestd.model.errors import InputError, RunError
 
 app = typer.Typer(
     help="Tells when a sensor stream starts or stops carrying information about an event.",

@@ -8,8 +8,8 @@ from eitestd.cli.data_files import ConfigOption
 
 if TYPE_CHECKING:
     from eitestd.config.root import Config
-    from eitestd.inputs.hints import Hints
-    from eitestd.inputs.survey import Survey
+    from eitestd.formats.hints import Hints
+    from eitestd.formats.survey import Survey
 
 _EMPTY_TOPIC_WAIT_S = 5.0
 _CONNECT_TIMEOUT_S = 15
@@ -32,9 +32,9 @@ def peek(
     from eitestd.config.loader import load_config
     from eitestd.config.monitors import Monitor
     from eitestd.config.root import Config
-    from eitestd.errors import InputError
-    from eitestd.inputs.hints import Hints
-    from eitestd.kafka_causes import silence_aiokafka
+    from eitestd.formats.hints import Hints
+    from eitestd.kafka.causes import silence_aiokafka
+    from eitestd.model.errors import InputError
 
     class UnfinishedConfig(Config):
         monitors: tuple[Monitor, ...] = ()
@@ -53,17 +53,17 @@ async def _survey(config: "Config", hints: "Hints", messages: int) -> "Survey":
     from contextlib import aclosing
 
     from eitestd.cli.terminal import note
-    from eitestd.errors import RunError
-    from eitestd.inputs.formats.decoding import InputDecoder
-    from eitestd.inputs.formats.schema_registry import RegistryDown
-    from eitestd.inputs.kafka.probe import open_probe
-    from eitestd.inputs.kafka.sample import sample
-    from eitestd.inputs.kafka.topics import Topics
-    from eitestd.inputs.survey import Survey, TopicSurvey
-    from eitestd.kafka_lifetime import BROKER_ERRORS, describe
+    from eitestd.formats.decoding import InputDecoder
+    from eitestd.formats.schema_registry import RegistryDown
+    from eitestd.formats.survey import Survey, TopicSurvey
+    from eitestd.kafka.lifetime import BROKER_ERRORS, describe
+    from eitestd.kafka.probe import open_probe
+    from eitestd.kafka.sample import sample
+    from eitestd.kafka.topics import Topics
+    from eitestd.model.errors import RunError
+    from eitestd.model.words import listed
     from eitestd.service.clock import now_us
     from eitestd.service.internal_topics import written_topics
-    from eitestd.words import listed
 
     survey = Survey()
     try:

@@ -4,11 +4,11 @@ import numpy as np
 
 from eitestd.cli.starter import starter_monitors
 from eitestd.cli.terminal import print_table, printable
-from eitestd.inputs.formats.guess import advise_format
-from eitestd.inputs.hints import excerpt
-from eitestd.inputs.survey import Row, Series, Survey, TopicSurvey, rows_of
-from eitestd.times import DAY, HOUR, MILLISECOND, MINUTE, SECOND, format_duration, format_time
-from eitestd.words import counted, listed
+from eitestd.formats.guess import advise_format
+from eitestd.formats.hints import excerpt
+from eitestd.formats.survey import Row, Series, Survey, TopicSurvey, rows_of
+from eitestd.model.times import DAY, HOUR, MILLISECOND, MINUTE, SECOND, format_duration, format_time
+from eitestd.model.words import counted, listed
 
 _MOST_ROWS = 6
 _MOST_SERIES = 200

@@ -11,7 +11,7 @@ from eitestd.cli.data_files import (
     names_in,
     read_data,
 )
-from eitestd.inputs.files.options import ReadOptions
+from eitestd.files.options import ReadOptions
 
 
 def publish(
@@ -32,10 +32,10 @@ def publish(
 
     from eitestd.cli.terminal import note, note_dropped, progress_bar
     from eitestd.config.loader import load_config
-    from eitestd.errors import InputError
-    from eitestd.inputs.kafka.publisher import BATCH_ROWS, choose_topics, publish_batches
-    from eitestd.kafka_causes import silence_aiokafka
-    from eitestd.words import counted
+    from eitestd.kafka.causes import silence_aiokafka
+    from eitestd.kafka.publisher import BATCH_ROWS, choose_topics, publish_batches
+    from eitestd.model.errors import InputError
+    from eitestd.model.words import counted
 
     config = load_config(config_path)
     topics = choose_topics(config.inputs)

@@ -18,8 +18,8 @@ from eitestd.cli.data_files import (
     names_in,
     read_data,
 )
-from eitestd.errors import InputError, RunError
-from eitestd.inputs.files.options import ReadOptions
+from eitestd.files.options import ReadOptions
+from eitestd.model.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from eitestd.engine import Engine

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from eitestd.cli.terminal import figure, note, print_json_lines, print_table
 from eitestd.config.monitors import Monitor
-from eitestd.inputs.files.recording import Recording
-from eitestd.outputs.pair_json import pair_json
-from eitestd.results import PairResult, Transition
-from eitestd.times import format_time
-from eitestd.words import listed
+from eitestd.files.recording import Recording
+from eitestd.model.pair_json import pair_json
+from eitestd.model.results import PairResult, Transition
+from eitestd.model.times import format_time
+from eitestd.model.words import listed
 
 _SAID_BY_TRANSITION = ("state", "since", "previous")
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from eitestd.errors import InputError
+from eitestd.model.errors import InputError
 
 if TYPE_CHECKING:
     from eitestd.config.root import Config

@@ -13,8 +13,8 @@ from eitestd.cli.data_files import (
     TimeColumnOption,
     TimezoneOption,
 )
-from eitestd.errors import InputError
-from eitestd.inputs.files.options import ReadOptions
+from eitestd.files.options import ReadOptions
+from eitestd.model.errors import InputError
 from eitestd.stats.options import Adjust, Kind, Null, Signal, Test
 
 Aggregate = Literal["mean", "last", "sum", "min", "max", "count"]

@@ -15,12 +15,12 @@ from eitestd.cli.terminal import (
     printable,
     write_output,
 )
-from eitestd.inputs.files.options import ReadOptions
-from eitestd.outputs.page.words import probability
-from eitestd.outputs.ranking import Ranking
+from eitestd.files.options import ReadOptions
 from eitestd.scan.event import add_events
 from eitestd.scan.plan import Request, plan_scan
 from eitestd.scan.ranking import rank_streams
+from eitestd.web.page.words import probability
+from eitestd.web.ranking import Ranking
 
 
 def run_scan(
@@ -55,7 +55,7 @@ def run_scan(
         note("Levels can hide an impact on a slow-moving stream; --signal both also tests its changes")
     note_dropped(plan.recording.dropped + dropped)
     if report:
-        from eitestd.outputs.report import report_html
+        from eitestd.web.report import report_html
 
         notes = [*plan.recording.notes, *plan.notes]
         write_output(report, report_html(ranking, [path.name for path in files], notes).encode())

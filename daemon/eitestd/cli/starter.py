@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import yaml
 
-from eitestd.inputs.survey import Series
-from eitestd.times import parse_duration
+from eitestd.formats.survey import Series
+from eitestd.model.times import parse_duration
 
 _MOST_MONITORS = 3
 _MOST_LISTED = 12

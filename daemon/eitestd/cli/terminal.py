@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.text import Text
 
-from eitestd.errors import InputError
+from eitestd.model.errors import InputError
 
 STATE_STYLES = {"coupled": "green", "lost": "bold red", "stale": "yellow", "warming": "dim"}
 

@@ -11,7 +11,7 @@ from eitestd.config.base import Duration, Section, default_duration
 from eitestd.config.secret import GuardedSection, Secret
 from eitestd.config.security import Tls
 from eitestd.config.topic_name import TopicName
-from eitestd.times import MILLISECOND
+from eitestd.model.times import MILLISECOND
 
 Kind = Literal["alertmanager", "webhook", "topic"]
 

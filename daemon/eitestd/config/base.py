@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
 
-from eitestd.times import parse_duration
+from eitestd.model.times import parse_duration
 
 
 class Section(BaseModel):

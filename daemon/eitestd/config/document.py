@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import yaml
 
-from eitestd.errors import InputError
+from eitestd.model.errors import InputError
 
 Place = tuple[str | int, ...]
 """The keys and list positions that lead to a value."""

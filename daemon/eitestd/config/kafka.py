@@ -9,7 +9,7 @@ from eitestd.config.addresses import split_address
 from eitestd.config.base import Duration, Section, default_duration
 from eitestd.config.security import Sasl, TlsSwitch
 from eitestd.config.topic_name import TopicName
-from eitestd.times import MINUTE, SECOND, parse_duration
+from eitestd.model.times import MINUTE, SECOND, parse_duration
 
 DEFAULT_PORT = 9092
 MOST_SHARDS = 1_024

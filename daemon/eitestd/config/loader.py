@@ -8,8 +8,8 @@ from pydantic import ValidationError
 from eitestd.config.document import Document, parse_document
 from eitestd.config.problems import describe_problems
 from eitestd.config.root import Config
-from eitestd.encoding import marked_encoding
-from eitestd.errors import InputError
+from eitestd.model.encoding import marked_encoding
+from eitestd.model.errors import InputError
 
 
 def load_config(path: str | PathLike[str], model: type[Config] = Config) -> Config:

@@ -7,8 +7,8 @@ from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, mod
 from eitestd.config.base import DURATION_PATTERN, Duration, Name, Section, default_duration
 from eitestd.config.events import EventRule
 from eitestd.config.verdict import VerdictRule
+from eitestd.model.times import MILLISECOND, parse_duration
 from eitestd.stats.options import Adjust, Kind, Null, Signal, Test, WindowOptions
-from eitestd.times import MILLISECOND, parse_duration
 
 MAX_LAG = 1_024
 MAX_WINDOW_EVENTS = 100_000

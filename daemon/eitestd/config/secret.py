@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import BeforeValidator, ConfigDict, SecretStr, WithJsonSchema, model_validator
 
 from eitestd.config.base import Section
-from eitestd.encoding import marked_encoding
+from eitestd.model.encoding import marked_encoding
 
 _LONGEST_BYTES = 1 << 16
 _FILE_SCHEMA = {

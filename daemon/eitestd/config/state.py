@@ -6,7 +6,7 @@ from typing import Self
 from pydantic import model_validator
 
 from eitestd.config.base import Duration, Section, default_duration
-from eitestd.times import MILLISECOND
+from eitestd.model.times import MILLISECOND
 
 
 class StateStore(Section):

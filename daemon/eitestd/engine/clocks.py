@@ -16,8 +16,8 @@ import numpy as np
 from eitestd.config.monitors import Monitor
 from eitestd.engine.arrays import FOREVER, NEVER, Ints, Mask, with_room
 from eitestd.engine.saved import load
+from eitestd.model.times import HOUR
 from eitestd.stats.compiled import kernel
-from eitestd.times import HOUR
 
 _FAR_US = 12 * HOUR
 _FAR_STEPS = 30

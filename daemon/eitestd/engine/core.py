@@ -2,10 +2,10 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from eitestd.batch import Batch
 from eitestd.config.limits import Limits
 from eitestd.config.monitors import Monitor
 from eitestd.engine.arrays import FOREVER, NEVER, Ints
@@ -18,7 +18,17 @@ from eitestd.engine.intake import Intake
 from eitestd.engine.pair import Pair
 from eitestd.engine.retests import MapFunction, Retester
 from eitestd.engine.silence import SilenceTimer, close_all_sites, close_silent_sites
-from eitestd.results import Drop, PairDetail, PairKey, PairResult, Transition
+from eitestd.model.batch import Batch
+from eitestd.model.results import (
+    Drop,
+    MonitorResults,
+    PairDetail,
+    PairKey,
+    PairResult,
+    ResultChanges,
+    Results,
+    Transition,
+)
 
 
 class Engine:
@@ -45,6 +55,8 @@ class Engine:
         self._silence = SilenceTimer()
         self._retester = Retester()
         self._kept_rows = 0
+        self._reported: dict[PairKey, PairResult] = {}
+        self.is_migrated = False
         self._blocking: set[str] | None = None
 
     def open_partition(self, partition: str) -> None:
@@ -59,11 +71,11 @@ class Engine:
         if len(batch):
             self._intake.ingest(batch, partition)
 
-    def mark(self) -> Ints:
+    def watermarks(self) -> Ints:
         """The sites' clocks, for a later `read_to_end`."""
         return self._clocks.now()
 
-    def read_to_end(self, partition: str, mark: Ints) -> None:
+    def note_idle(self, partition: str, mark: Ints) -> None:
         """Say that the partition has delivered all that had been written to it when `mark` was taken."""
         self._clocks.clear(self._clocks.open(partition), mark)
 
@@ -142,6 +154,21 @@ class Engine:
 
     def results(self) -> list[PairResult]:
         return [result for fleet in self._fleets for result in fleet.results()]
+
+    def result_changes(self) -> ResultChanges:
+        before, self._reported, parts = self._reported, {}, []
+        for fleet in self._fleets:
+            whole = fleet.results()
+            q_values = np.array([each.q_value for each in whole], np.float64)
+            for each in whole:
+                old, new = before.get(each.key), replace(each, q_value=None)
+                is_same = old and replace(old, last_reading_us=new.last_reading_us) == new
+                self._reported[each.key] = old if old and is_same else new
+            last_us = np.array([each.last_reading_us for each in whole], np.int64)
+            pairs = [self._reported[each.key] for each in whole]
+            parts.append(MonitorResults(fleet.monitor.name, pairs, last_us, q_values.view))
+        changed = [each for key, each in self._reported.items() if before.get(key) is not each]
+        return ResultChanges(Results(parts), changed, list(before.keys() - self._reported.keys()))
 
     def detail(self, key: PairKey) -> PairDetail | None:
         """What lies behind a pair's result; None if there is no such pair."""

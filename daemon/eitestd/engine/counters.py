@@ -3,8 +3,8 @@
 import numpy as np
 
 from eitestd.engine.arrays import NEVER, Floats, Ints
+from eitestd.model.times import SECOND
 from eitestd.stats.compiled import kernel
-from eitestd.times import SECOND
 
 # The last reading; the one before the counter fell; and the lowest since.
 _LAST, _BEFORE_FALL, _LOWEST = range(3)

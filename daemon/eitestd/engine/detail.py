@@ -3,7 +3,7 @@
 import numpy as np
 
 from eitestd.engine.pair import Pair
-from eitestd.results import PairDetail, PairResult
+from eitestd.model.results import PairDetail, PairResult
 
 _PLACEBO_EVENTS = 8
 _MOST_PLACEBOS = 400

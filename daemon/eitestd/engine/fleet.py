@@ -6,7 +6,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from eitestd.batch import Source
 from eitestd.config.globs import matches
 from eitestd.config.monitors import Monitor
 from eitestd.engine.arrays import NEVER, Ints, Mask, with_room
@@ -15,7 +14,8 @@ from eitestd.engine.pair import Pair
 from eitestd.engine.rows import Rows, Waiting
 from eitestd.engine.stream import pair_stream
 from eitestd.engine.watch import Watch
-from eitestd.results import PairKey, PairResult, Transition
+from eitestd.model.batch import SeriesKey
+from eitestd.model.results import PairKey, PairResult, Transition
 from eitestd.stats.adjust import q_values
 
 UNWANTED = -1
@@ -30,8 +30,8 @@ class Fleet:
 
     def __init__(self, monitor: Monitor, pair_type: type[Pair] = Pair) -> None:
         self.monitor = monitor
-        self.slots: dict[Source, int] = {}
-        self.sources: list[Source] = []
+        self.slots: dict[SeriesKey, int] = {}
+        self.sources: list[SeriesKey] = []
         self.watches: dict[int, Watch] = {}
         self.pair_count = 0
         self.waiting = Waiting()
@@ -61,7 +61,7 @@ class Fleet:
             self.open_from = with_room(self.open_from, site + 1, NEVER)
         return self.watches[site]
 
-    def slot(self, source: Source, site: int, may_add_pair: bool = True) -> int:
+    def slot(self, source: SeriesKey, site: int, may_add_pair: bool = True) -> int:
         """The source's slot, made if it is new; else UNWANTED, or REFUSED for a pair too many."""
         if source in self.slots:
             return self.slots[source]

@@ -4,14 +4,14 @@ from collections import Counter
 
 import numpy as np
 
-from eitestd.batch import Batch, Source
 from eitestd.config.globs import matches
 from eitestd.config.limits import Limits
 from eitestd.engine.arrays import Ints, Mask, with_room
 from eitestd.engine.clocks import Clocks
 from eitestd.engine.fleet import REFUSED, UNWANTED, Fleet
 from eitestd.engine.rows import Rows
-from eitestd.results import Drop
+from eitestd.model.batch import Batch, SeriesKey
+from eitestd.model.results import Drop
 
 # In a route's site column.
 _NO_SITE, _NAME_TOO_LONG, _TOO_MANY_SITES = -1, -2, -3
@@ -31,7 +31,7 @@ class Intake:
         """The newest example of each reason."""
         self.heard: Mask = np.empty(0, np.bool_)
         """By site: a reading came since this was last reset."""
-        self._route_ids: dict[Source, int] = {}
+        self._route_ids: dict[SeriesKey, int] = {}
         self._routes: Ints = np.empty((0, 2), np.int64)
         """By route: the site, whether it is an event, and the slot in each fleet."""
 
@@ -97,7 +97,7 @@ class Intake:
 
     def reject_waiting(self, reason: str, chosen: list[Mask]) -> None:
         """Take back waiting rows, given a mask for each fleet. A row that several hold counts once."""
-        taken: Counter[tuple[Source, int, int]] = Counter()
+        taken: Counter[tuple[SeriesKey, int, int]] = Counter()
         for fleet, mask in zip(self.fleets, chosen, strict=True):
             if len(rows := fleet.waiting.take(mask)):
                 names = [fleet.sources[slot] for slot in rows.slots.tolist()]
@@ -119,7 +119,7 @@ class Intake:
             chosen.append(mask)
         self.reject_waiting("future", chosen)
 
-    def _reject(self, reason: str, count: int, source: Source, time_us: int, partition: str) -> None:
+    def _reject(self, reason: str, count: int, source: SeriesKey, time_us: int, partition: str) -> None:
         self.rejected[reason] += count
         longest = self.limits.name_length
         self.drops[reason] = Drop(reason, source[0][:longest], source[1][:longest], time_us, partition)
@@ -136,7 +136,7 @@ class Intake:
             ]
         return self._routes[np.array(ids, dtype=np.int64)]
 
-    def _route(self, source: Source) -> int:
+    def _route(self, source: SeriesKey) -> int:
         site_name, name, is_event = source
         slots = [UNWANTED] * len(self.fleets)
         if max(len(site_name), len(name)) > self.limits.name_length:

@@ -4,14 +4,14 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from eitestd.batch import Batch
 from eitestd.config.limits import Limits
 from eitestd.config.monitors import Monitor, Window
 from eitestd.engine.arrays import FOREVER, Floats, Ints
 from eitestd.engine.core import Engine
 from eitestd.engine.episodes import Episode
 from eitestd.engine.pair import Pair
-from eitestd.results import PairKey, State, Transition
+from eitestd.model.batch import Batch
+from eitestd.model.results import PairKey, State, Transition
 from eitestd.stats.result import EITestResult
 
 

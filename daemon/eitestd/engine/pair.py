@@ -17,7 +17,7 @@ from eitestd.engine.stream import Stream
 from eitestd.engine.trail import Trail
 from eitestd.engine.verdicts import history_steps, new_verdict
 from eitestd.engine.window import Window
-from eitestd.results import PairKey, PairResult, State, Transition
+from eitestd.model.results import PairKey, PairResult, State, Transition
 from eitestd.stats.options import WindowOptions
 
 # What happens at one step boundary, in order. A cut is only known once the step after it has closed.

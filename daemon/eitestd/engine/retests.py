@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Iterable
 
 from eitestd.engine.pair import Pair
-from eitestd.results import PairKey, State
-from eitestd.times import SECOND
+from eitestd.model.results import PairKey, State
+from eitestd.model.times import SECOND
 
 MapFunction = Callable[[Callable[[list[Pair]], None], list[list[Pair]]], Iterable[None]]
 

@@ -5,8 +5,8 @@ import numpy as np
 from eitestd.engine.arrays import NEVER, Floats, Ints, Mask
 from eitestd.engine.fleet import Fleet
 from eitestd.engine.presence import patience_steps
-from eitestd.results import Transition
-from eitestd.times import DAY, MINUTE, SECOND
+from eitestd.model.results import Transition
+from eitestd.model.times import DAY, MINUTE, SECOND
 
 # A pause shorter than this is a producer between batches.
 _SHORTEST_SILENCE_US = 5 * SECOND

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from eitestd.engine.arrays import Floats, Ints
-from eitestd.results import Change, State, TrailPoint
+from eitestd.model.results import Change, State, TrailPoint
 
 _POINTS = 192
 _CHANGES = 32

@@ -9,7 +9,7 @@ from eitestd.engine.events import EventFinder
 from eitestd.engine.pair import Pair
 from eitestd.engine.rows import NO_ROWS, Rows
 from eitestd.engine.verdicts import history_steps
-from eitestd.results import Transition
+from eitestd.model.results import Transition
 
 _CHUNK_STEPS = 4_096
 

@@ -5,13 +5,13 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from eitestd.batch import Batch
 from eitestd.config.events import EventRule
-from eitestd.errors import InputError
-from eitestd.inputs.files.recording import Recording
+from eitestd.files.recording import Recording
+from eitestd.model.batch import Batch
+from eitestd.model.errors import InputError
+from eitestd.model.times import format_duration
+from eitestd.model.words import listed
 from eitestd.scan.profile import Profile, profile_streams
-from eitestd.times import format_duration
-from eitestd.words import listed
 
 _RULES = {"above", "below", "jump", "to"}
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eitestd.batch import Batch
-from eitestd.inputs.files.recording import Recording, by_source
+from eitestd.files.recording import Recording, by_source
+from eitestd.model.batch import Batch
 from eitestd.stats.edges import edges_of
 from eitestd.stats.options import Kind
 

@@ -5,13 +5,13 @@ import sys
 from collections import Counter
 from collections.abc import Iterable
 
-from eitestd.batch import Batch
 from eitestd.engine.offline import Scanned, scan
-from eitestd.errors import InputError
-from eitestd.outputs.ranking import RankedStream, Ranking
+from eitestd.model.batch import Batch
+from eitestd.model.errors import InputError
 from eitestd.scan.event import describe_event
 from eitestd.scan.plan import Plan
 from eitestd.stats.adjust import q_values
+from eitestd.web.ranking import RankedStream, Ranking
 
 
 def rank_streams(plan: Plan, batches: Iterable[Batch]) -> tuple[Ranking, Counter[str]]:

@@ -6,10 +6,10 @@ from statistics import median_high
 
 import numpy as np
 
-from eitestd.batch import Batch
-from eitestd.inputs.files.recording import Recording
+from eitestd.files.recording import Recording
+from eitestd.model.batch import Batch
+from eitestd.model.times import DAY, HOUR, MILLISECOND, MINUTE, SECOND
 from eitestd.scan.profile import Profile
-from eitestd.times import DAY, HOUR, MILLISECOND, MINUTE, SECOND
 
 _ROUND_STEPS = (
     *(n * MILLISECOND for n in (1, 2, 4, 5, 10, 20, 25, 40, 50, 100, 200, 250, 500)),

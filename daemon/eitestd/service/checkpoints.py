@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections.abc import Awaitable, Callable
 
-from eitestd.kafka_lifetime import BROKER_ERRORS, describe
+from eitestd.kafka.lifetime import BROKER_ERRORS, describe
 from eitestd.service.clock import now_us
 from eitestd.service.stores import FolderStore, Store
 from eitestd.state.errors import Damaged, Fenced

@@ -7,16 +7,16 @@ from collections.abc import Awaitable, Callable
 from importlib.metadata import version
 
 from eitestd.config.root import Config
-from eitestd.outputs.metrics import Exposition
-from eitestd.outputs.page import add_page_routes
-from eitestd.outputs.server import listening, make_app
-from eitestd.results import Transition
+from eitestd.model.results import Transition
 from eitestd.service.logs import log
 from eitestd.service.pipeline import Pipeline
 from eitestd.service.reload import Reloader
 from eitestd.service.shards import ALONE
 from eitestd.service.signals import Requests, signal_requests
 from eitestd.service.tasks import race
+from eitestd.web.metrics import Exposition
+from eitestd.web.page import add_page_routes
+from eitestd.web.server import listening, make_app
 
 Feed = Callable[[Pipeline], Awaitable[None]]
 

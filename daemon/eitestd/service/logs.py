@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import structlog
 from structlog.typing import EventDict, Processor, WrappedLogger
 
-from eitestd.outputs.pair_json import pair_json
-from eitestd.results import State, Transition
+from eitestd.model.pair_json import pair_json
+from eitestd.model.results import State, Transition
 
 log = structlog.stdlib.get_logger("eitestd")
 

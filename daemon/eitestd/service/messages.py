@@ -7,12 +7,12 @@ from typing import NoReturn
 
 from eitestd.config.inputs import Input
 from eitestd.config.root import Config
-from eitestd.inputs.formats.base import Decoded, Record
-from eitestd.inputs.formats.decoding import InputDecoder
-from eitestd.inputs.hints import Hints
-from eitestd.inputs.kafka.dead_letters import DeadLetters
-from eitestd.kafka_lifetime import describe
-from eitestd.outputs.status import Status
+from eitestd.formats.base import Decoded, Record
+from eitestd.formats.decoding import InputDecoder
+from eitestd.formats.hints import Hints
+from eitestd.kafka.dead_letters import DeadLetters
+from eitestd.kafka.lifetime import describe
+from eitestd.model.status import Status
 from eitestd.service.clock import now_us
 from eitestd.service.logs import RateLimit, log
 from eitestd.service.notices import Notices

@@ -1,6 +1,6 @@
 """What the daemon is waiting for, and what needs an operator."""
 
-from eitestd.outputs.status import Status
+from eitestd.model.status import Status
 from eitestd.service.logs import log
 
 

@@ -6,12 +6,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import NoReturn
 
-from eitestd.batch import Batch
+from eitestd.alerts.delivery import Delivery
 from eitestd.config.root import Config
-from eitestd.inputs.kafka.client import client_options
-from eitestd.outputs.alerts.delivery import Delivery
-from eitestd.outputs.status import Status
-from eitestd.results import PairDetail, PairKey, State, Transition
+from eitestd.kafka.client import client_options
+from eitestd.model.batch import Batch
+from eitestd.model.results import PairDetail, PairKey, State, Transition
+from eitestd.model.status import Status
 from eitestd.service.messages import Messages
 from eitestd.service.notices import Notices
 from eitestd.service.rejects import Rejects

@@ -3,8 +3,8 @@
 import time
 from collections.abc import Iterable
 
-from eitestd.inputs.formats.base import Reject
-from eitestd.outputs.status import RejectExample, Status
+from eitestd.formats.base import Reject
+from eitestd.model.status import RejectExample, Status
 from eitestd.service.clock import now_us
 from eitestd.service.logs import RateLimit, log
 

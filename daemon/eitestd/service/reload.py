@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NoReturn
 
 from eitestd.config.root import Config
-from eitestd.errors import InputError
+from eitestd.model.errors import InputError
 from eitestd.service.logs import log
 from eitestd.service.pipeline import Pipeline
 

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
-from eitestd.outputs.alerts.shard import ShardAlerts
-from eitestd.outputs.status import Status
-from eitestd.results import PairResult, Transition
+from eitestd.alerts.shard import ShardAlerts
+from eitestd.model.results import PairResult, Transition
+from eitestd.model.status import Status
+from eitestd.model.times import format_time
 from eitestd.service.logs import log_transition
 from eitestd.service.rejects import Rejects
 from eitestd.service.shard import Report, Shard
-from eitestd.times import format_time
 
 
 @dataclass

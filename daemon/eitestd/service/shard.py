@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import msgspec
 
-from eitestd.batch import Batch
 from eitestd.engine import Engine
-from eitestd.results import Drop, PairResult, Transition
+from eitestd.model.batch import Batch
+from eitestd.model.results import Drop, PairResult, Transition
 from eitestd.service.catch_up import CatchUp
 
 OFFSETS_KEY = "service/offsets"

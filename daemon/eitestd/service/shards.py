@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NoReturn
 
+from eitestd.alerts.delivery import Delivery, read_saved
+from eitestd.alerts.shard import ShardAlerts
 from eitestd.config.root import Config
 from eitestd.engine import Engine
-from eitestd.outputs.alerts.delivery import Delivery, read_saved
-from eitestd.outputs.alerts.shard import ShardAlerts
+from eitestd.model.times import SECOND
 from eitestd.service.checkpoints import Checkpoints, Entries
 from eitestd.service.logs import log
 from eitestd.service.notices import Notices
@@ -18,7 +19,6 @@ from eitestd.service.reports import Reports
 from eitestd.service.shard import OFFSETS_KEY, Shard
 from eitestd.service.stores import Store, store_of
 from eitestd.service.worker import Worker
-from eitestd.times import SECOND
 
 ALONE = 0
 """The number of the only shard of an instance that runs alone."""

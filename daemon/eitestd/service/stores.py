@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from eitestd.config.root import Config
-from eitestd.inputs.kafka.client import client_options
+from eitestd.kafka.client import client_options
 from eitestd.service.internal_topics import InternalTopics
 from eitestd.state.disk import DiskStore
 from eitestd.state.kafka import KafkaStore

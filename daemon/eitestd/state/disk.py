@@ -10,7 +10,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Self
 
-from eitestd.errors import RunError
+from eitestd.model.errors import RunError
 from eitestd.state.checkpoint_file import CheckpointFile, DamagedFile, Rows, draft_of
 from eitestd.state.errors import Damaged
 from eitestd.state.folder import lock, set_aside

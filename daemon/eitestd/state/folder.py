@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import BinaryIO
 
-from eitestd.errors import RunError
+from eitestd.model.errors import RunError
 from eitestd.state.checkpoint_file import JOURNAL
 
 DAMAGED_KEPT = 4

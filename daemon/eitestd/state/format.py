@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import cramjam
 
-from eitestd.errors import RunError
+from eitestd.model.errors import RunError
 from eitestd.state.errors import Damaged
 
 FORMAT = 1

@@ -18,7 +18,7 @@ from aiokafka.errors import (
     TransactionalIdAuthorizationFailed,
 )
 
-from eitestd.kafka_lifetime import started
+from eitestd.kafka.lifetime import started
 from eitestd.state.errors import Fenced
 from eitestd.state.format import Changes
 from eitestd.state.records import CHUNK_BYTES, Ledger, Reading, Record

@@ -14,8 +14,8 @@ from aiokafka.errors import (
     for_code,
 )
 
-from eitestd.errors import RunError
-from eitestd.kafka_causes import naming_the_cause
+from eitestd.kafka.causes import naming_the_cause
+from eitestd.model.errors import RunError
 from eitestd.state.kafka import BATCH_BYTES, STEP_TIMEOUT_S
 
 # Compaction never touches the segment that is being written, and a new owner has to read all of it.

@@ -5,8 +5,8 @@ from scipy.signal import lfilter
 from benchmarks.streams import KINDS
 from benchmarks.verdicts_replay import alerts, batches, new_monitor, replay
 from eitestd.engine import Engine
-from eitestd.results import State
-from eitestd.times import MINUTE
+from eitestd.model.results import State
+from eitestd.model.times import MINUTE
 from tests.engine.verdicts.recordings import DAY, assert_found_then_lost, lifted, noise, spaced, story
 
 

@@ -13,7 +13,7 @@ from eitestd.engine.intake import Intake
 from eitestd.engine.pair import Pair
 from eitestd.engine.saved import encode
 from eitestd.engine.watch import Watch
-from eitestd.results import PairKey
+from eitestd.model.results import PairKey
 
 
 class _Written(NamedTuple):

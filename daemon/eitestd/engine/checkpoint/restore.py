@@ -16,7 +16,7 @@ from eitestd.engine.intake import Intake
 from eitestd.engine.pair import Pair
 from eitestd.engine.rows import Rows
 from eitestd.engine.saved import decode, encode, load
-from eitestd.results import State
+from eitestd.model.results import State
 
 _REMOVED = "it is no longer in the config, so its state is dropped"
 

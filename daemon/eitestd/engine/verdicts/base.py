@@ -7,7 +7,7 @@ from eitestd.engine.arrays import Ints
 from eitestd.engine.episodes import Episode
 from eitestd.engine.history import History
 from eitestd.engine.window import Window
-from eitestd.results import State
+from eitestd.model.results import State
 
 _WARM_EVENTS = 16
 

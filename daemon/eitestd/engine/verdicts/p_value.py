@@ -8,7 +8,7 @@ from eitestd.config.monitors import Monitor
 from eitestd.engine.arrays import NEVER, Ints
 from eitestd.engine.episodes import Episode
 from eitestd.engine.verdicts.base import Evidence, Subject, warm_events
-from eitestd.results import State
+from eitestd.model.results import State
 
 _FEWEST_EVENTS = 8
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from eitestd.config.monitors import Monitor
 from eitestd.engine.arrays import Ints, Mask
+from eitestd.model.times import DAY, HOUR
 from eitestd.stats.encodings import WIDTH
-from eitestd.times import DAY, HOUR
 
 _PLACEBOS = 19
 _EARLIER_PLACEBOS = 29

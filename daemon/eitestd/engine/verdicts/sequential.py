@@ -13,7 +13,7 @@ from eitestd.engine.verdicts.comparison import Comparer, Outcome
 from eitestd.engine.verdicts.detectors import Appearing, Crowding, Sticking, Vanishing
 from eitestd.engine.verdicts.placebos import Placebos, has_event
 from eitestd.engine.verdicts.score import Score
-from eitestd.results import State
+from eitestd.model.results import State
 
 _RANKS_DISAGREE = 0.25
 

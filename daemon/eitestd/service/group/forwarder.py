@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from aiokafka import TopicPartition
 
-from eitestd.inputs.formats.base import Record
-from eitestd.inputs.kafka.consumer import partition_name
-from eitestd.inputs.kafka.parcels import pack, shards_of
-from eitestd.inputs.kafka.pump import Pump
+from eitestd.formats.base import Record
+from eitestd.kafka.consumer import partition_name
+from eitestd.kafka.parcels import pack, shards_of
+from eitestd.kafka.pump import Pump
 from eitestd.service.kafka.session import Session
 from eitestd.service.shard import Shard
 

@@ -13,14 +13,14 @@ from typing import Any, NoReturn
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
 
-from eitestd.inputs.kafka.client import client_options
-from eitestd.inputs.kafka.coordinator import NO_MEMBER, Coordinator, Member, member_of
-from eitestd.inputs.kafka.probe import Probe
-from eitestd.kafka_lifetime import BROKER_ERRORS, started
+from eitestd.kafka.client import client_options
+from eitestd.kafka.coordinator import NO_MEMBER, Coordinator, Member, member_of
+from eitestd.kafka.lifetime import BROKER_ERRORS, started
+from eitestd.kafka.probe import Probe
+from eitestd.model.times import MILLISECOND, SECOND
 from eitestd.service.logs import log
 from eitestd.service.pipeline import Pipeline
 from eitestd.service.tasks import race
-from eitestd.times import MILLISECOND, SECOND
 
 BEATS_A_SESSION = 5
 HANDOVER_S = 5.0

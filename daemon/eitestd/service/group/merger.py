@@ -6,10 +6,10 @@ from functools import partial
 
 from aiokafka import TopicPartition
 
-from eitestd.inputs.formats.base import Record, Reject
-from eitestd.inputs.kafka.consumer import partition_name
-from eitestd.inputs.kafka.parcels import Parcel, open_parcel, unpack
-from eitestd.inputs.kafka.pump import Pump
+from eitestd.formats.base import Record, Reject
+from eitestd.kafka.consumer import partition_name
+from eitestd.kafka.parcels import Parcel, open_parcel, unpack
+from eitestd.kafka.pump import Pump
 from eitestd.service.kafka.lanes import Lane, open_lanes
 from eitestd.service.kafka.session import Session
 

@@ -3,11 +3,12 @@
 import asyncio
 from functools import partial
 
-from eitestd.errors import RunError
-from eitestd.inputs.kafka.claims import VALID_DAYS
-from eitestd.inputs.kafka.client import client_options
-from eitestd.inputs.kafka.probe import Probe
-from eitestd.inputs.kafka.topics import Topics
+from eitestd.kafka.claims import VALID_DAYS
+from eitestd.kafka.client import client_options
+from eitestd.kafka.probe import Probe
+from eitestd.kafka.topics import Topics
+from eitestd.model.errors import RunError
+from eitestd.model.times import DAY, MILLISECOND
 from eitestd.service.group.membership import JOINING, Membership
 from eitestd.service.group.split_sites import SplitSites
 from eitestd.service.internal_topics import InternalTopics
@@ -15,7 +16,6 @@ from eitestd.service.kafka.connection import RETRY_S, stay_connected
 from eitestd.service.pipeline import Pipeline
 from eitestd.service.tasks import race
 from eitestd.state.topic import ensure_topic
-from eitestd.times import DAY, MILLISECOND
 
 _SITES_SETTINGS = {
     "cleanup.policy": "compact,delete",

@@ -8,17 +8,17 @@ import msgspec
 import numpy as np
 from aiokafka import AIOKafkaProducer, TopicPartition
 
-from eitestd.batch import Batch
-from eitestd.inputs.formats.base import Record
-from eitestd.inputs.kafka.claims import Claim, Claims
-from eitestd.inputs.kafka.client import client_options
-from eitestd.inputs.kafka.probe import Probe
-from eitestd.inputs.kafka.pump import Pump
-from eitestd.kafka_lifetime import started
+from eitestd.formats.base import Record
+from eitestd.kafka.claims import Claim, Claims
+from eitestd.kafka.client import client_options
+from eitestd.kafka.lifetime import started
+from eitestd.kafka.probe import Probe
+from eitestd.kafka.pump import Pump
+from eitestd.model.batch import Batch
+from eitestd.model.times import DAY
 from eitestd.service.clock import now_us
 from eitestd.service.pipeline import Pipeline
 from eitestd.service.tasks import race
-from eitestd.times import DAY
 
 PUBLISH_EVERY_S = 0.25
 

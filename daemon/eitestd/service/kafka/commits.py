@@ -5,10 +5,10 @@ import time
 from collections.abc import Callable, Sequence
 from typing import NoReturn
 
-from eitestd.inputs.kafka.coordinator import Coordinator, Member
-from eitestd.inputs.kafka.probe import Offsets
-from eitestd.inputs.kafka.pump import Pump
-from eitestd.kafka_lifetime import BROKER_ERRORS, describe
+from eitestd.kafka.coordinator import Coordinator, Member
+from eitestd.kafka.lifetime import BROKER_ERRORS, describe
+from eitestd.kafka.probe import Offsets
+from eitestd.kafka.pump import Pump
 from eitestd.service.logs import log
 
 COMMIT_EVERY_S = 2.0

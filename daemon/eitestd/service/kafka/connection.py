@@ -5,8 +5,8 @@ import time
 from collections.abc import Awaitable, Callable
 from typing import NoReturn
 
-from eitestd.inputs.kafka.probe import Probe, open_probe
-from eitestd.kafka_lifetime import BROKER_ERRORS, describe
+from eitestd.kafka.lifetime import BROKER_ERRORS, describe
+from eitestd.kafka.probe import Probe, open_probe
 from eitestd.service.logs import RateLimit, log
 from eitestd.service.pipeline import Pipeline
 

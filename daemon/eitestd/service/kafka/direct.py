@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 from aiokafka import TopicPartition
 
-from eitestd.batch import Batch
-from eitestd.inputs.formats.base import Record
-from eitestd.inputs.kafka.pump import Pump
+from eitestd.formats.base import Record
+from eitestd.kafka.pump import Pump
+from eitestd.model.batch import Batch
 from eitestd.service.kafka.lanes import Lane, open_lanes
 from eitestd.service.kafka.session import Session
 

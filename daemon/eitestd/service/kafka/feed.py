@@ -6,12 +6,12 @@ from functools import partial
 
 from aiokafka import AIOKafkaProducer
 
-from eitestd.inputs.kafka.client import client_options
-from eitestd.inputs.kafka.coordinator import NO_MEMBER, Coordinator
-from eitestd.inputs.kafka.probe import Probe
-from eitestd.inputs.kafka.pump import Pump
-from eitestd.inputs.kafka.topics import Topics
-from eitestd.kafka_lifetime import started
+from eitestd.kafka.client import client_options
+from eitestd.kafka.coordinator import NO_MEMBER, Coordinator
+from eitestd.kafka.lifetime import started
+from eitestd.kafka.probe import Probe
+from eitestd.kafka.pump import Pump
+from eitestd.kafka.topics import Topics
 from eitestd.service.group.forwarder import forward
 from eitestd.service.group.merger import merge
 from eitestd.service.group.setup import Group

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from aiokafka import TopicPartition
 
-from eitestd.batch import Batch
-from eitestd.inputs.kafka.consumer import partition_name
-from eitestd.inputs.kafka.progress import Progress
+from eitestd.kafka.consumer import partition_name
+from eitestd.kafka.progress import Progress
+from eitestd.model.batch import Batch
 from eitestd.service.shard import Shard
 from eitestd.service.worker import Worker
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from aiokafka import TopicPartition
 
-from eitestd.inputs.formats.base import Decoded, Record
-from eitestd.inputs.kafka.consumer import partition_name
-from eitestd.inputs.kafka.probe import Offsets, Probe
-from eitestd.inputs.kafka.pump import Gap, Pump, Sink
-from eitestd.inputs.kafka.topics import Topics
+from eitestd.formats.base import Decoded, Record
+from eitestd.kafka.consumer import partition_name
+from eitestd.kafka.probe import Offsets, Probe
+from eitestd.kafka.pump import Gap, Pump, Sink
+from eitestd.kafka.topics import Topics
 from eitestd.service.clock import now_us
 from eitestd.service.logs import log
 from eitestd.service.pipeline import Pipeline

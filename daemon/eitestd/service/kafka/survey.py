@@ -7,9 +7,9 @@ from collections import deque
 from collections.abc import Sequence
 from functools import partial
 
-from eitestd.inputs.kafka.consumer import partition_name
-from eitestd.inputs.kafka.probe import Offsets, Probe
-from eitestd.inputs.kafka.topics import Topics
+from eitestd.kafka.consumer import partition_name
+from eitestd.kafka.probe import Offsets, Probe
+from eitestd.kafka.topics import Topics
 from eitestd.service.kafka.lanes import Lane, Marks
 from eitestd.service.pipeline import Pipeline
 from eitestd.service.shard import Shard
@@ -49,7 +49,7 @@ class Survey:
             await asyncio.sleep(SURVEY_EVERY_S)
 
     async def _take_marks(self) -> Marks:
-        by_shard = await self._pipeline.worker.call(lambda: {s: s.engine.mark() for s in self._shards})
+        by_shard = await self._pipeline.worker.call(lambda: {s: s.engine.watermarks() for s in self._shards})
         return Marks(time.monotonic(), by_shard)
 
     def _note_lag(self, ends: Offsets) -> None:
@@ -71,4 +71,4 @@ class Survey:
 
 def _tell_engines(cleared: Sequence[tuple[Lane, Marks]]) -> None:
     for lane, marks in cleared:
-        lane.shard.engine.read_to_end(partition_name(lane.partition), marks.by_shard[lane.shard])
+        lane.shard.engine.note_idle(partition_name(lane.partition), marks.by_shard[lane.shard])

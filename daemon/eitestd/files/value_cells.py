@@ -1,0 +1,144 @@
+"""Columns of cells to readings. A cell means what the same value means in a message, and may be spelt
+in more ways."""
+
+import math
+import unicodedata
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from eitestd.files.data_file import quoted
+from eitestd.files.numbers import EITHER_WAY, Written, common_unit, marks_shown, read_written
+from eitestd.files.options import DecimalMark
+from eitestd.files.table import Table, distinct
+from eitestd.formats.values import parse_value
+
+_GAPS = {"?", "#n/a", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "<na>", "\\n"}
+_GAPS_AMONG_NUMBERS = {
+    "na",
+    "n/a",
+    "n.a.",
+    "none",
+    "nil",
+    "undefined",
+    "missing",
+    "-",
+    "--",
+    "\u2013",
+    "\u2014",
+}
+"""Among other words, these may be words too."""
+
+Values = tuple[NDArray[np.float64], NDArray[np.object_] | None]
+
+
+class ValueReader:
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self._file = table.file
+
+    def read(self, column: str, streams: Sequence[str], stream_ids: NDArray[np.int32]) -> Values:
+        """A column's numbers and texts. `stream_ids` says whose each cell is."""
+        cells = self._table.cells[column]
+        numbers = cells.cast(pl.Float64, strict=False)
+        values: NDArray[np.float64] = numbers.to_numpy(writable=True)
+        values[np.isinf(values)] = np.nan
+        needs_care = numbers.is_null() & cells.is_not_null()
+        if self._may_have_decimal_commas:
+            needs_care |= cells.str.contains(EITHER_WAY).fill_null(False)
+        if not needs_care.any():
+            return values, None
+        texts = np.full(len(cells), None)
+        by_stream = np.split(np.argsort(stream_ids, kind="stable"), np.cumsum(np.bincount(stream_ids))[:-1])
+        is_special = needs_care.to_numpy()
+        for stream, rows in zip(streams, by_stream, strict=False):
+            if len(special := rows[is_special[rows]]):
+                plain = values[rows[~is_special[rows]]]
+                values[special], texts[special] = self._read_special(stream, cells, rows, special, plain)
+        return values, texts if texts.any() else None
+
+    def _read_special(
+        self,
+        stream: str,
+        cells: pl.Series,
+        rows: NDArray[np.intp],
+        special: NDArray[np.intp],
+        plain: NDArray[np.float64],
+    ) -> tuple[NDArray[np.float64], NDArray[np.object_]]:
+        """Read the cells of one stream that are not plain numbers. The others tell what kind it is."""
+        different, places = distinct(cells[special])
+        words = [unicodedata.normalize("NFC", word or "") for word in different]
+        counts = np.bincount(places)
+        lines = self._table.lines[special[np.unique(places, return_index=True)[1]]].tolist()
+        read = [(math.nan, None) if word.lower() in _GAPS else parse_value(word) for word in words]
+        written = {i: found for i, word in enumerate(words) if (found := read_written(word))}
+        unread = [
+            i for i, (value, text) in enumerate(read) if text and math.isnan(value) and i not in written
+        ]
+        strangers = [i for i in unread if words[i].lower() not in _GAPS_AMONG_NUMBERS]
+        switches = [i for i, (value, text) in enumerate(read) if text and not math.isnan(value)]
+        number_count = np.isfinite(plain).sum() + counts[list(written)].sum()
+        if number_count > counts[strangers].sum() or (switches and not strangers):
+            for i in set(unread) - set(strangers):
+                read[i] = (math.nan, None)
+            if strangers:
+                remark = f"{quoted(words[strangers[0]])} in {quoted(stream)} is not a number"
+                count = f"{counts[strangers].sum():,} of {len(rows):,} cells"
+                self._file.note(
+                    f"{remark}, and a test of numbers takes it as a gap ({count})", lines[strangers[0]]
+                )
+            if written:
+                doubt = next(((words[i], lines[i]) for i, each in written.items() if each.is_ambiguous), None)
+                mark = self._decimal_mark(cells[rows], *doubt) if doubt else DecimalMark.POINT
+                has_bare = bool(np.nan_to_num(plain).any())
+                for i, value in self._in_one_unit(stream, written, mark, has_bare).items():
+                    read[i] = parse_value(value)
+        values, texts = zip(*read, strict=True)
+        return np.array(values)[places], np.array(texts, dtype=object)[places]
+
+    def _in_one_unit(
+        self, stream: str, written: dict[int, Written], mark: DecimalMark, has_bare: bool
+    ) -> dict[int, float]:
+        units = {each.unit for each in written.values()} | ({""} if has_bare else set())
+        common = common_unit(units)
+        if common is None:
+            shown = quoted(", ".join(sorted(unit or "none" for unit in units)))
+            self._file.note(f"{quoted(stream)} mixes the units {shown}; cells with a unit are kept as text")
+            return {i: each.value(mark) for i, each in written.items() if not each.unit}
+        unit, powers = common
+        if unit:
+            self._file.units[stream] = unit
+        if any(powers.values()):
+            self._file.note(
+                f"{quoted(stream)} has cells in {', '.join(sorted(units))}; all are read in {unit}"
+            )
+        return {i: each.value(mark, powers[each.unit]) for i, each in written.items()}
+
+    def _decimal_mark(self, cells: pl.Series, example: str, line: int) -> DecimalMark:
+        """What settles a cell such as 1,234: the user, else its stream, else the rest of the table."""
+        if self._file.options.decimal:
+            return self._file.options.decimal
+        marks = marks_shown(cells) or self._marks_in_table
+        if len(marks) == 1:
+            [mark] = marks
+            if "." in example and mark is DecimalMark.COMMA:
+                remark = "points are read as thousands marks, as other cells have decimal commas"
+                self._file.note(f"{remark}; --decimal point says otherwise", line)
+            return mark
+        if not marks and "." in example:
+            return DecimalMark.POINT
+        cause = f"the mark in {quoted(example)} may be for decimals or for thousands"
+        raise self._file.error(f"{cause}; say which with --decimal comma or --decimal point", line)
+
+    @cached_property
+    def _may_have_decimal_commas(self) -> bool:
+        if self._file.options.decimal:
+            return self._file.options.decimal is DecimalMark.COMMA
+        return any(cells.str.contains("[0-9],[0-9]").any() for cells in self._table.cells.values())
+
+    @cached_property
+    def _marks_in_table(self) -> set[DecimalMark]:
+        return set().union(*map(marks_shown, self._table.cells.values()))

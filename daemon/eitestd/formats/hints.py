@@ -1,0 +1,153 @@
+"""Says why nothing is being tested, when messages do arrive."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from itertools import islice
+
+from eitestd.config.globs import matches
+from eitestd.config.inputs import Input
+from eitestd.config.monitors import Monitor
+from eitestd.formats.base import Decoded, Record, Reject
+from eitestd.formats.guess import advise_format
+from eitestd.model.batch import SeriesKey
+
+REJECTED_IN_A_ROW = 100
+"""How many make a topic that was read before count as all rejected."""
+
+_MOST_SOURCES = 200_000
+_MOST_EXAMPLES = 500
+_EXCERPT_LENGTH = 200
+
+
+@dataclass
+class _Topic:
+    input_: Input
+    was_read: bool = False
+    rejected_in_a_row: int = 0
+    example: Reject | None = None
+    sentence: str | None = None
+
+
+@dataclass
+class _Wants:
+    monitor: Monitor
+    has_site: bool = False
+    has_stream: bool = False
+    has_event: bool = False
+
+
+class Hints:
+    """Costs nothing a batch once every monitor has met its event and a stream at one site."""
+
+    def __init__(self, monitors: Sequence[Monitor]) -> None:
+        self._topics: dict[str, _Topic] = {}
+        self._wants = {monitor.name: _Wants(monitor) for monitor in monitors}
+        self._sites: dict[tuple[str, bool], set[str]] = {}
+        """By monitor, and whether for its event or its streams: the sites where that was seen."""
+        self._seen: set[SeriesKey] = set()
+        self._examples: dict[tuple[str, bool], str] = {}
+        """By name, and whether it is an event's: a site that has it."""
+
+    def observe(self, input_: Input, records: Sequence[Record], decoded: Decoded) -> None:
+        """Take note of one partition's records."""
+        if not records:
+            return
+        topic = self._topics.setdefault(records[0].topic, _Topic(input_))
+        if len(decoded.batch):
+            topic.was_read, topic.example, topic.sentence = True, None, None
+            topic.rejected_in_a_row = len(records) - 1 - int(decoded.origins.max())
+        else:
+            topic.rejected_in_a_row += len(records)
+        if topic.rejected_in_a_row and topic.example is None:
+            topic.example = max(decoded.rejects, key=lambda r: (bool(r.record.value), r.record.offset))
+        if self._wants:
+            if len(self._seen) > _MOST_SOURCES:
+                self._seen.clear()
+            for source in decoded.batch.sources:
+                if source not in self._seen:
+                    self._seen.add(source)
+                    self._match(*source)
+
+    def sentences(self, working: Collection[str] = ()) -> dict[str, str]:
+        """What is wrong now, under keys that stay the same while it lasts.
+
+        `working` names the monitors that are known to have had events, as those of a checkpoint are.
+        """
+        for name in working:
+            self._wants.pop(name, None)
+        found = {}
+        for name, topic in self._topics.items():
+            if topic.example and (not topic.was_read or topic.rejected_in_a_row >= REJECTED_IN_A_ROW):
+                topic.sentence = topic.sentence or _all_rejected(topic.example, topic.input_)
+                found[f"topic {name}"] = topic.sentence
+        return found | self.about_monitors()
+
+    def about_monitors(self) -> dict[str, str]:
+        wanting = self._wants if self._examples else {}
+        return {f"monitor {name}": f"monitor {name} {self._lack(wants)}" for name, wants in wanting.items()}
+
+    def _match(self, site: str, name: str, is_event: bool) -> None:
+        if len(self._examples) < _MOST_EXAMPLES:
+            self._examples.setdefault((name[:_EXCERPT_LENGTH], is_event), site[:_EXCERPT_LENGTH])
+        for wants in list(self._wants.values()):
+            monitor = wants.monitor
+            if not matches(site, monitor.sites):
+                continue
+            wants.has_site = True
+            is_its_event = name == (monitor.event.name if is_event else monitor.event.stream)
+            is_its_stream = not is_event and matches(name, monitor.streams)
+            wants.has_event |= is_its_event
+            wants.has_stream |= is_its_stream
+            at_event, at_stream = (self._sites.setdefault((monitor.name, e), set()) for e in (True, False))
+            for sites, is_here in ((at_event, is_its_event), (at_stream, is_its_stream)):
+                if is_here and len(sites) < _MOST_SOURCES:
+                    sites.add(site)
+            if site in at_event and site in at_stream:
+                del self._wants[monitor.name]
+
+    def _lack(self, wants: _Wants) -> str:
+        monitor = wants.monitor
+        if not wants.has_site:
+            return f"matches no site; sites read include {_some(dict.fromkeys(self._examples.values()))}"
+        streams, events = ([name for name, kind in self._examples if kind == e] for e in (False, True))
+        if not wants.has_stream:
+            read = f"streams read include {_some(streams, monitor.streams[0])}"
+            return f"matches no stream; {read if streams else 'only events have been read'}"
+        if wants.has_event:
+            at_event, at_stream = (_some(self._sites[monitor.name, e]) for e in (True, False))
+            return (
+                f"has its event at site {at_event} and its streams at {at_stream}, and only one site's are "
+                "held together; set site or paths.site on the inputs"
+            )
+        if (name := monitor.event.name) is not None:
+            if name in streams:
+                return f'waits for an event "{name}", but that is a stream; write event.stream and a rule'
+            read = f"events read include {_some(events, name)}" if events else "no event has been read"
+            return f'has had no event "{name}" yet; {read}'
+        name = monitor.event.stream or ""
+        if name in events:
+            return f'waits for a stream "{name}", but that is an event; write event.name'
+        return f'has had no reading of "{name}" yet; streams read include {_some(streams, name)}'
+
+
+def excerpt(content: bytes | None) -> str:
+    """The start of a message as one printable line."""
+    text = (content or b"")[:_EXCERPT_LENGTH].decode(errors="backslashreplace").strip()
+    shown = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+    return shown + ("…" if content and len(content) > _EXCERPT_LENGTH else "")
+
+
+def _all_rejected(example: Reject, input_: Input) -> str:
+    record, reason, detail = example
+    advice = advise_format(record, input_)
+    return (
+        f"every message on {record.topic} is rejected, such as partition {record.partition} offset "
+        f"{record.offset} ({reason}: {detail}{f'; {advice}' if advice else ''}): {excerpt(record.value)}"
+    )
+
+
+def _some(names: Iterable[str], like: str = "") -> str:
+    names = list(islice(names, _MOST_EXAMPLES))
+    chosen = get_close_matches(like, names, n=3, cutoff=0) if like else sorted(names)[:3]
+    return ", ".join(f'"{name}"' for name in chosen)

@@ -1,0 +1,44 @@
+"""Home Assistant's `apache_kafka` integration: an entity's new state, as `State.as_dict()` gives it."""
+
+import contextlib
+
+from eitestd.config.inputs import Input
+from eitestd.formats.base import Read, Record, Rows, Unreadable, body_of
+from eitestd.formats.documents import Documents, Layout
+from eitestd.formats.json_body import load_object
+from eitestd.formats.message import Message
+from eitestd.formats.timestamps import parse_time
+from eitestd.model.times import SECOND
+
+# last_changed stands still when only attributes change, which would make such a message late.
+_LAYOUT = Layout(
+    site=(),
+    stream=("entity_id",),
+    event=(),
+    time=("last_updated", "last_changed"),
+    value=("state",),
+    main_field="state",
+)
+_STATE_IS_LAST_USE = ("event.", "button.", "input_button.", "scene.")
+_JUST_NOW_US = 5 * SECOND
+
+
+def reader(input_: Input) -> Read:
+    documents = Documents(input_, _LAYOUT)
+
+    def read(record: Record, rows: Rows) -> None:
+        state = load_object(body_of(record))
+        entity = state.get("entity_id")
+        if not isinstance(entity, str) or not entity or "state" not in state:
+            raise Unreadable("malformed", 'a Home Assistant state needs "entity_id" and "state"')
+        message = Message(record, state)
+        documents.read(message, rows)
+        if entity.startswith(_STATE_IS_LAST_USE):
+            site, name, updated_us, _ = documents.place(message, rows)
+            with contextlib.suppress(ValueError):
+                used_us = parse_time(state["state"])
+                # A restart or a new attribute repeats the time of the last press.
+                if abs(updated_us - used_us) <= _JUST_NOW_US:
+                    rows.add_event(site, name or entity, used_us)
+
+    return read

@@ -1,0 +1,22 @@
+"""prometheus-kafka-adapter: one sample a message. Its `json` and `avro-json` look alike."""
+
+from eitestd.config.inputs import Input
+from eitestd.formats.base import Read, Record, Rows, Unreadable, body_of, name_of
+from eitestd.formats.json_body import as_object, load_object
+from eitestd.formats.tagged import Metrics
+
+
+def reader(input_: Input) -> Read:
+    metrics = Metrics(input_, "labels")
+
+    def read(record: Record, rows: Rows) -> None:
+        sample = load_object(body_of(record))
+        if "name" not in sample or "value" not in sample:
+            raise Unreadable("malformed", 'a sample of prometheus-kafka-adapter needs "name" and "value"')
+        name = name_of(sample["name"], '"name"')
+        given = as_object(sample.get("labels") or {}, '"labels"')
+        labels = {key: str(value) for key, value in given.items() if key != "__name__"}
+        fields = {"value": sample["value"]}
+        metrics.read(record, rows, name, labels, fields, sample.get("timestamp"), {"__name__": name})
+
+    return read

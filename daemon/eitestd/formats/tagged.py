@@ -1,0 +1,82 @@
+"""Metrics with a name, tags and fields, as Telegraf, Prometheus and OpenTelemetry have them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from eitestd.config.inputs import Input
+from eitestd.config.paths import Paths
+from eitestd.formats.base import Record, Rows, device_time_of
+from eitestd.formats.documents import fields_of
+from eitestd.formats.local_time import LocalTime
+from eitestd.formats.message import SITE_KEYS, Message, unnamed_site
+
+Tags = Mapping[str, str]
+
+
+def split_site(tags: Tags) -> tuple[str | None, Tags]:
+    """The site that the tags name by default, and the other tags."""
+    for key in SITE_KEYS:
+        if tags.get(key):
+            return tags[key], {other: value for other, value in tags.items() if other != key}
+    return None, tags
+
+
+def stream_name(metric: str, field: str, tags: Tags) -> str:
+    """Such as `climate.humidity{room=hall}`. Every tag is kept, so that no two series merge."""
+    return _with_field(metric, field) + _braced(tags)
+
+
+class Metrics:
+    def __init__(self, input_: Input, *tag_blocks: str) -> None:
+        """`tag_blocks` is what the format calls its tags: both `room` and `tags.room` are paths."""
+        self._input = input_
+        self._paths = paths = input_.paths or Paths()
+        self._blocks = tag_blocks
+        site_paths = paths.site.paths if paths.site else []
+        self._site_tags = {".".join(path[path[0] in tag_blocks :]) for path in site_paths}
+        self._local = LocalTime(input_.timezone)
+
+    def read(
+        self,
+        record: Record,
+        rows: Rows,
+        metric: str,
+        tags: Tags,
+        fields: Mapping[str, Any],
+        time: object,
+        unnamed_tags: Tags | None = None,
+    ) -> None:
+        """`unnamed_tags` can be reached by `paths`, and are left out of a stream's default name."""
+        rows.check_name(metric)
+        site, others = split_site(tags)
+        stem, event, paths = metric, None, self._paths
+        if self._input.paths is not None:
+            every_tag = {**unnamed_tags, **tags} if unnamed_tags else tags
+            parts = {"name": metric, "fields": fields, **dict.fromkeys(self._blocks, every_tag)}
+            message = Message(record, parts, every_tag)
+            if paths.site is not None:
+                site = message.name(paths.site, rows)
+                others = {key: value for key, value in tags.items() if key not in self._site_tags}
+            if paths.stream is not None and (named := message.name(paths.stream, rows)) is not None:
+                stem, others = named, {}
+            event = paths.event and message.name(paths.event, rows)
+        site = site or unnamed_site(self._input)
+        braced = _braced(others)
+        rows.check_name(stem + braced)
+        time_us = device_time_of(time, record, self._local, (site, metric, braced))
+        if event:
+            rows.add_event(site, event, time_us)
+
+        def add(field: tuple[str, object]) -> None:
+            rows.add_reading(site, _with_field(stem, field[0]) + braced, time_us, field[1])
+
+        is_flat = not any(isinstance(value, dict | list) for value in fields.values())
+        rows.read_parts(fields.items() if is_flat else fields_of(fields, "", rows), add)
+
+
+def _with_field(metric: str, field: str) -> str:
+    return metric if field in ("value", "") else f"{metric}.{field}"
+
+
+def _braced(tags: Tags) -> str:
+    return "{" + ",".join([f"{key}={value}" for key, value in sorted(tags.items())]) + "}" if tags else ""

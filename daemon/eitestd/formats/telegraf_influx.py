@@ -1,0 +1,53 @@
+"""InfluxDB line protocol, as Telegraf's `influx` serializer writes it."""
+
+import re
+from collections.abc import Iterator
+
+from line_protocol_parser import LineFormatError, parse_line  # type: ignore[import-untyped]
+
+from eitestd.config.inputs import Input
+from eitestd.formats.base import Read, Record, Rows, Unreadable, body_of
+from eitestd.formats.tagged import Metrics
+from eitestd.formats.timestamps import from_nanoseconds
+
+_LONG_SERIES = re.compile(r"(?:[^ ]|(?<=\\) ){65536}+")
+_THIS_CENTURY_S = range(946_684_800, 4_102_444_800)
+# Telegraf leaves the line breaks in a string field as they are. A quote is special only as a field's value.
+_LINE = re.compile(r'#[^\n]*+|(?:[^ \\\n]|\\.?)*+(?:="(?:[^"\\]|\\[\s\S])*+"|\\.|[^\n])*+')
+
+
+def reader(input_: Input) -> Read:
+    metrics = Metrics(input_, "tags")
+
+    def read(record: Record, rows: Rows) -> None:
+        def read_line(line: str) -> None:
+            # The parser refuses these too, but only after a time that grows with the square of the tags.
+            if _LONG_SERIES.match(line):
+                raise Unreadable("too_large", "a line's measurement and tags are over 65,535 characters")
+            try:
+                point = parse_line(line)
+            except (LineFormatError, ValueError) as error:
+                raise Unreadable("malformed", f"not line protocol: {error}") from None
+            if not point["measurement"]:
+                raise Unreadable("malformed", "not line protocol: the measurement has no name")
+            time = None if point["time"] is None else _time(point["time"])
+            metrics.read(record, rows, point["measurement"], point["tags"], point["fields"], time)
+
+        try:
+            text = body_of(record).decode("utf-8-sig").strip()
+        except UnicodeDecodeError:
+            raise Unreadable("malformed", "not line protocol: the message is not UTF-8") from None
+        rows.read_parts(_lines(text), read_line)
+
+    return read
+
+
+def _time(number: int) -> object:
+    """Nanoseconds, as Telegraf writes, unless the number is a time of this century in a coarser unit."""
+    is_coarser = any(number // 10**digits in _THIS_CENTURY_S for digits in (0, 3, 6))
+    return number if is_coarser else from_nanoseconds(number)
+
+
+def _lines(text: str) -> Iterator[str]:
+    lines = (match[0].strip() for match in _LINE.finditer(text)) if "\n" in text else [text]
+    return (line for line in lines if line and not line.startswith("#"))

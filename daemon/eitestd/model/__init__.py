@@ -1,0 +1,1 @@
+"""What crosses borders: batches, results, times and errors."""

@@ -1,0 +1,85 @@
+"""Readings and events in columns: what every input hands to the engine."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+DEFAULT_SITE = "default"
+
+
+SeriesKey = tuple[str, str, bool]
+"""What a row belongs to: its site, the name of its stream or event, and whether it is an event."""
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    """Rows in order of arrival. Row i belongs to `sources[source_ids[i]]`.
+
+    A reading has a number in `values`, a string in `texts`, or both (`on` is also 1). With neither it
+    is a gap: the sensor said that it has no value. An event has only a time.
+    """
+
+    sources: Sequence[SeriesKey]
+    source_ids: NDArray[np.int32]
+    times_us: NDArray[np.int64]
+    values: NDArray[np.float64]
+    texts: NDArray[np.object_] | None = None
+    change_only: bool | Sequence[bool] = False
+    """For all sources or for each: it reports only changes, so `hold` is on unless a monitor says no."""
+
+    def __len__(self) -> int:
+        return len(self.times_us)
+
+    def take(self, rows: slice | NDArray[np.intp] | NDArray[np.bool_]) -> "Batch":
+        """The batch of the given rows."""
+        return replace(
+            self,
+            source_ids=self.source_ids[rows],
+            times_us=self.times_us[rows],
+            values=self.values[rows],
+            texts=None if self.texts is None else self.texts[rows],
+        )
+
+
+class BatchBuilder:
+    """Collects rows one at a time."""
+
+    def __init__(self) -> None:
+        self._sources: dict[SeriesKey, int] = {}
+        self._source_ids: list[int] = []
+        self._times_us: list[int] = []
+        self._values: list[float] = []
+        self._texts: dict[int, str] = {}
+
+    def __len__(self) -> int:
+        return len(self._times_us)
+
+    def add_reading(
+        self, site: str, stream: str, time_us: int, value: float, text: str | None = None
+    ) -> None:
+        if text is not None:
+            self._texts[len(self._times_us)] = text
+        self._source_ids.append(self._sources.setdefault((site, stream, False), len(self._sources)))
+        self._times_us.append(time_us)
+        self._values.append(value)
+
+    def add_event(self, site: str, event: str, time_us: int) -> None:
+        self._source_ids.append(self._sources.setdefault((site, event, True), len(self._sources)))
+        self._times_us.append(time_us)
+        self._values.append(np.nan)
+
+    def build(self, *, change_only: bool = False) -> Batch:
+        texts = None
+        if self._texts:
+            texts = np.full(len(self), None, dtype=object)
+            texts[list(self._texts)] = np.array(list(self._texts.values()), dtype=object)
+        return Batch(
+            list(self._sources),
+            np.array(self._source_ids, dtype=np.int32),
+            np.array(self._times_us, dtype=np.int64),
+            np.array(self._values, dtype=np.float64),
+            texts,
+            change_only,
+        )

@@ -1,0 +1,74 @@
+"""What the daemon knows of itself. The service writes it and outputs read it, both on the event loop."""
+
+from collections import Counter, deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from prometheus_client import Histogram
+
+from eitestd.model.results import PairResult, State
+
+PROBLEM_KINDS = (
+    "checkpoint",
+    "damaged_checkpoint",
+    "reload",
+    "partition_counts",
+    "partitioning",
+    "no_match",
+    "delivery",
+    "dead_letters",
+)
+RECENT_REJECTS = 50
+TEST_DURATION_BUCKETS_S = (0.0005, 0.002, 0.01, 0.05, 0.25, 1.0, 5.0)
+
+
+class RejectExample(NamedTuple):
+    seen_us: int
+    reason: str
+    fields: dict[str, str | int]
+    """Where it came from and what it held, as far as known: topic, partition, offset, detail, message, ..."""
+
+
+def _test_durations() -> Histogram:
+    return Histogram(
+        "eitest_test_duration_seconds",
+        "Time that one retest of a window took.",
+        buckets=TEST_DURATION_BUCKETS_S,
+        registry=None,
+    )
+
+
+@dataclass
+class Status:
+    url: str = ""
+    """Where HTTP is served."""
+    waiting_for: str | None = "input"
+    """Why the daemon is not ready; None when it is."""
+    is_healthy: bool = True
+    caught_up: bool = False
+    """Whether `results` take in all that was produced until a few seconds ago."""
+    results: Sequence[PairResult] = ()
+    """Replaced whole and never changed, so another thread may read it."""
+    newest_time_us: int | None = None
+    shards: Sequence[int] = ()
+    """The shards that this instance owns."""
+    checkpoint_us: int | None = None
+    """When the shard with the oldest checkpoint was last saved."""
+    problems: dict[str, str] = field(default_factory=dict)
+    """What needs an operator: one plain sentence for each kind of PROBLEM_KINDS that is present."""
+    matched: int = 0
+    unmatched: int = 0
+    records: Counter[str] = field(default_factory=Counter)
+    """By topic."""
+    lag: dict[tuple[str, int], int] = field(default_factory=dict)
+    """Unread records, by topic and partition."""
+    missing_topics: Sequence[str] = ()
+    rejected: Counter[str] = field(default_factory=Counter)
+    """By reason."""
+    dead_letters: dict[str, int] = field(default_factory=dict)
+    """How many were `sent` and `dropped`. Empty without a dead-letter topic."""
+    recent_rejects: deque[RejectExample] = field(default_factory=lambda: deque(maxlen=RECENT_REJECTS))
+    transitions: Counter[tuple[str, State]] = field(default_factory=Counter)
+    """By monitor and the state entered."""
+    test_durations: Histogram = field(default_factory=_test_durations)

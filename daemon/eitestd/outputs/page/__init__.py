@@ -1,5 +1,0 @@
-"""The status page, and its data as JSON."""
-
-from eitestd.outputs.page.routes import add_page_routes
-
-__all__ = ["add_page_routes"]

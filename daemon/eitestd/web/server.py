@@ -1,0 +1,91 @@
+"""The HTTP server: metrics, health, reload and pairs."""
+
+import asyncio
+import contextlib
+import os
+import ssl
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
+
+import msgspec
+from aiohttp import web
+
+from eitestd.config.addresses import split_address
+from eitestd.config.http import Http
+from eitestd.model.errors import RunError
+from eitestd.model.pair_json import pair_json
+from eitestd.model.results import PairKey, PairResult
+from eitestd.model.status import Status
+from eitestd.web.access import require_token
+from eitestd.web.metrics import CONTENT_TYPE, Exposition
+
+SHUTDOWN_TIMEOUT_S = 1.0
+
+
+def make_app(
+    http: Http, status: Status, exposition: Exposition, reload: Callable[[], Awaitable[str | None]]
+) -> web.Application:
+    """`reload` reads the config again, and says what is wrong with it if it is refused."""
+
+    async def metrics(request: web.Request) -> web.Response:
+        gzipped = "gzip" in request.headers.get("Accept-Encoding", "")
+        headers = {"Content-Type": CONTENT_TYPE} | ({"Content-Encoding": "gzip"} if gzipped else {})
+        return web.Response(body=await exposition.render(gzipped=gzipped), headers=headers)
+
+    async def healthy(_: web.Request) -> web.Response:
+        if status.is_healthy:
+            return web.Response(text="healthy\n")
+        return web.Response(status=503, text="the engine does not answer\n")
+
+    async def ready(_: web.Request) -> web.Response:
+        if status.waiting_for is None:
+            return web.Response(text="ready\n")
+        return web.Response(status=503, text=f"waiting for {status.waiting_for}\n")
+
+    async def pairs(request: web.Request) -> web.Response:
+        body = await asyncio.to_thread(_pairs_document, status.results, request.query)
+        return web.Response(body=body, content_type="application/json")
+
+    async def reload_config(request: web.Request) -> web.Response:
+        if not http.enable_reload:
+            return web.Response(status=403, text="reloading over HTTP is off; set http.enable_reload\n")
+        # Only a browser sends this, and no page of ours asks for a reload.
+        if "Origin" in request.headers:
+            return web.Response(status=403, text="a web page may not reload the config\n")
+        refusal = await reload()
+        return web.Response(status=400 if refusal else 200, text=f"{refusal or 'reloaded'}\n")
+
+    app = web.Application(middlewares=[require_token(http.token.get_secret_value())] if http.token else [])
+    app.router.add_post("/-/reload", reload_config)
+    app.router.add_get("/metrics", metrics)
+    app.router.add_get("/-/healthy", healthy)
+    app.router.add_get("/-/ready", ready)
+    app.router.add_get("/api/v1/pairs", pairs)
+    return app
+
+
+def _pairs_document(pairs: Sequence[PairResult], query: Mapping[str, str]) -> bytes:
+    wanted = {name: query[name] for name in (*PairKey._fields, "state") if name in query}
+    described = (pair_json(pair) for pair in sorted(pairs, key=lambda pair: pair.key))
+    return msgspec.json.encode({"pairs": [pair for pair in described if wanted.items() <= pair.items()]})
+
+
+@contextlib.asynccontextmanager
+async def listening(app: web.Application, http: Http) -> AsyncIterator[str]:
+    """Serve `app`, and give the URL that it is reached at."""
+    host, port = split_address(http.listen)
+    context = None
+    if http.tls is not None:
+        context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+        http.tls.load_into(context)
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=SHUTDOWN_TIMEOUT_S)
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, host or None, port, ssl_context=context).start()
+        except OSError as error:
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+            raise RunError(f"cannot listen on {http.listen}: {cause}; choose another address") from None
+        shown = f"[{host}]" if ":" in host else host or "localhost"
+        yield f"{'https' if context else 'http'}://{shown}:{runner.addresses[0][1]}"
+    finally:
+        await runner.cleanup()

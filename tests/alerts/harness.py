@@ -1,0 +1,70 @@
+"""A Delivery on an event loop of its own, so that a test can wait for real receivers."""
+
+import asyncio
+import threading
+from functools import partial
+
+from prometheus_client import generate_latest
+
+from eitestd.alerts.delivery import Delivery
+from eitestd.config.root import Config
+from eitestd.kafka.client import client_options
+from tests.support.daemon import Metrics
+from tests.support.pairs import LAUNDRY, transitions
+
+
+def _arguments(receivers, kafka=None, **alerts):
+    config = Config(monitors=[LAUNDRY], kafka=kafka or {}, alerts={"receivers": receivers, **alerts})
+    return config, partial(client_options, config.kafka)
+
+
+class Instance:
+    def __init__(self, *receivers, saved=None, **settings):
+        self.delivery = Delivery(*_arguments(receivers, **settings))
+        self.alerts = self.delivery.open("0", saved or {})
+        self._loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._loop.run_forever)
+        self._results = {}
+
+    def __enter__(self):
+        self._thread.start()
+        self._task = self.call(lambda: self._loop.create_task(self.delivery.run()))
+        return self
+
+    def __exit__(self, *_):
+        was_running = self.call(self._task.cancel)
+        self._await(asyncio.wait([self._task]))
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        self._loop.close()
+        assert was_running, self._task.exception()
+
+    def call(self, function, *arguments):
+        async def on_the_loop():
+            return function(*arguments)
+
+        return self._await(on_the_loop())
+
+    def go(self, *states, **options):
+        """Take a pair through `states`, and return the transitions."""
+        for transition in (made := transitions(*states, **options)):
+            self._results[transition.pair.key] = transition.pair
+            self.call(self.alerts.update, [transition], list(self._results.values()), True)
+        return made
+
+    def reconfigure(self, *receivers, **settings):
+        self.call(self.delivery.reconfigure, *_arguments(receivers, **settings))
+
+    def hand_over(self):
+        """Give the shard up, and return its checkpoint."""
+        self._await(self.delivery.close("0"))
+        return dict(self.call(self.alerts.snapshot))
+
+    def metric(self, name, **labels):
+        return Metrics(self.call(generate_latest, self.delivery).decode()).value(f"eitest_{name}", **labels)
+
+    def problem(self):
+        return " ".join(self.call(self.delivery.problems).values())
+
+    def _await(self, coroutine):
+        return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result(60)
