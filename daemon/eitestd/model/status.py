@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from prometheus_client import Histogram
 
-from eitestd.model.results import PairResult, State
+from eitestd.model.results import Results, State
 
 PROBLEM_KINDS = (
     "checkpoint",
@@ -18,6 +18,7 @@ PROBLEM_KINDS = (
     "no_match",
     "delivery",
     "dead_letters",
+    "limit",
 )
 RECENT_REJECTS = 50
 TEST_DURATION_BUCKETS_S = (0.0005, 0.002, 0.01, 0.05, 0.25, 1.0, 5.0)
@@ -48,7 +49,7 @@ class Status:
     is_healthy: bool = True
     caught_up: bool = False
     """Whether `results` take in all that was produced until a few seconds ago."""
-    results: Sequence[PairResult] = ()
+    results: Results = field(default_factory=Results)
     """Replaced whole and never changed, so another thread may read it."""
     newest_time_us: int | None = None
     shards: Sequence[int] = ()

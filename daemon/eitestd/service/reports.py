@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
 from eitestd.alerts.shard import ShardAlerts
-from eitestd.model.results import PairResult, Transition
+from eitestd.model.results import Results, Transition
 from eitestd.model.status import Status
 from eitestd.model.times import format_time
 from eitestd.service.logs import log_transition
@@ -17,7 +17,7 @@ from eitestd.service.shard import Report, Shard
 @dataclass
 class _Latest:
     shard: Shard
-    results: list[PairResult] = field(default_factory=list)
+    results: Results = field(default_factory=Results)
     newest_time_us: int | None = None
     caught_up: bool = False
 
@@ -51,7 +51,7 @@ class Reports:
         """`caught_up` is judged before the engine advances, so that it never runs ahead of the results."""
         results, transitions = report.results, report.transitions
         if self.withheld_sites:
-            results = [pair for pair in results if pair.key.site not in self.withheld_sites]
+            results = Results(part.without(self.withheld_sites) for part in results.parts)
             transitions = [made for made in transitions if made.pair.key.site not in self.withheld_sites]
         latest = self._latest.get(number)
         if latest is None or latest.shard is not shard:
@@ -66,7 +66,7 @@ class Reports:
     def publish(self) -> None:
         status, latest = self.status, self._latest.values()
         status.shards = sorted(self._latest)
-        status.results = [pair for each in latest for pair in each.results]
+        status.results = Results(part for each in latest for part in each.results.parts)
         status.newest_time_us = max((e.newest_time_us for e in latest if e.newest_time_us), default=None)
         status.caught_up = not self.expects_shards and all(each.caught_up for each in latest)
 

@@ -8,7 +8,7 @@ import msgspec
 
 from eitestd.engine import Engine
 from eitestd.model.batch import Batch
-from eitestd.model.results import Drop, PairResult, Transition
+from eitestd.model.results import Drop, Results, Transition
 from eitestd.service.catch_up import CatchUp
 
 OFFSETS_KEY = "service/offsets"
@@ -23,7 +23,7 @@ class _Offsets(msgspec.Struct):
 class Report:
     """A shard's results, and what happened since its last report."""
 
-    results: list[PairResult]
+    results: Results
     newest_time_us: int | None
     transitions: list[Transition]
     rejected: Counter[str]
@@ -80,7 +80,7 @@ class Shard:
         rejected, matched, unmatched = self._reported
         self._reported = Counter(engine.rejected), engine.matched, engine.unmatched
         return Report(
-            results=engine.results(),
+            results=engine.result_changes().results,
             newest_time_us=engine.newest_time_us,
             transitions=transitions,
             rejected=engine.rejected - rejected,
