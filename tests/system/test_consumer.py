@@ -22,7 +22,7 @@ def test_the_consumer_gives_lean_records_with_every_field(kafka):
     records = LeanRecords(TopicPartition(topic, 1), [fetched])
 
     assert not isinstance(fetched, ConsumerRecord), "aiokafka no longer lets its records be replaced"
-    assert records.bodies == [b"value"]
+    assert records.column("value") == [b"value"]
     assert (
         list(records)
         == records[-1:]

@@ -9,7 +9,7 @@ from eitestd.cli.data_files import ConfigOption
 if TYPE_CHECKING:
     from eitestd.config.root import Config
     from eitestd.formats.hints import Hints
-    from eitestd.formats.survey import Survey
+    from eitestd.formats.inventory import Inventory
 
 _EMPTY_TOPIC_WAIT_S = 5.0
 _CONNECT_TIMEOUT_S = 15
@@ -48,14 +48,14 @@ def peek(
     print_report(survey, list(hints.about_monitors().values()))
 
 
-async def _survey(config: "Config", hints: "Hints", messages: int) -> "Survey":
+async def _survey(config: "Config", hints: "Hints", messages: int) -> "Inventory":
     import asyncio
     from contextlib import aclosing
 
     from eitestd.cli.terminal import note
     from eitestd.formats.decoding import InputDecoder
+    from eitestd.formats.inventory import Inventory, TopicInventory
     from eitestd.formats.schema_registry import RegistryDown
-    from eitestd.formats.survey import Survey, TopicSurvey
     from eitestd.kafka.lifetime import BROKER_ERRORS, describe
     from eitestd.kafka.probe import open_probe
     from eitestd.kafka.sample import sample
@@ -65,7 +65,7 @@ async def _survey(config: "Config", hints: "Hints", messages: int) -> "Survey":
     from eitestd.service.clock import now_us
     from eitestd.service.internal_topics import written_topics
 
-    survey = Survey()
+    survey = Inventory()
     try:
         async with asyncio.timeout(_CONNECT_TIMEOUT_S) as deadline, open_probe(config.kafka) as probe:
             deadline.reschedule(None)
@@ -76,7 +76,9 @@ async def _survey(config: "Config", hints: "Hints", messages: int) -> "Survey":
                 if not topics.partition_counts:
                     raise RunError(lack)
                 note(lack)
-            survey.topics = {topic: TopicSurvey(topics.input_of(topic)) for topic in topics.partition_counts}
+            survey.topics = {
+                topic: TopicInventory(topics.input_of(topic)) for topic in topics.partition_counts
+            }
             decoders = {name: InputDecoder(t.input_, config.limits) for name, t in survey.topics.items()}
             partitions = list(filter(topics.has, topics.partitions))
             async with aclosing(

@@ -6,7 +6,7 @@ from eitestd.cli.starter import starter_monitors
 from eitestd.cli.terminal import print_table, printable
 from eitestd.formats.guess import advise_format
 from eitestd.formats.hints import excerpt
-from eitestd.formats.survey import Row, Series, Survey, TopicSurvey, rows_of
+from eitestd.formats.inventory import Inventory, Row, Series, TopicInventory, rows_of
 from eitestd.model.times import DAY, HOUR, MILLISECOND, MINUTE, SECOND, format_duration, format_time
 from eitestd.model.words import counted, listed
 
@@ -15,7 +15,7 @@ _MOST_SERIES = 200
 _TEXT_LENGTH = 40
 
 
-def print_report(survey: Survey, hints: list[str]) -> None:
+def print_report(survey: Inventory, hints: list[str]) -> None:
     for name, topic in sorted(survey.topics.items()):
         _print_topic(name, topic)
     found = survey.series()
@@ -35,7 +35,7 @@ def print_report(survey: Survey, hints: list[str]) -> None:
         print(starter_monitors(found))
 
 
-def _print_topic(name: str, topic: TopicSurvey) -> None:
+def _print_topic(name: str, topic: TopicInventory) -> None:
     counts = f"{counted(topic.messages, 'message')}, {topic.rejected.total():,} rejected"
     _say(f"Topic {name} as {topic.input_.format}: {counts if topic.messages else 'no messages'}")
     for record, batch in topic.examples:
@@ -57,7 +57,7 @@ def _print_topic(name: str, topic: TopicSurvey) -> None:
     print()
 
 
-def _remark_on_times(topic: TopicSurvey) -> str | None:
+def _remark_on_times(topic: TopicInventory) -> str | None:
     if not topic.delays_us:
         return None
     if not any(topic.delays_us):

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import yaml
 
-from eitestd.formats.survey import Series
+from eitestd.formats.inventory import Series
 from eitestd.model.times import parse_duration
 
 _MOST_MONITORS = 3

@@ -29,7 +29,7 @@ _SUFFIX = re.compile(
 _FIRST_SHORT_YEAR = 69  # as in POSIX: 69 is 1969 and 68 is 2068
 
 
-def readings_of_date(text: str) -> dict[Dates | None, int]:
+def days_meant_by(text: str) -> dict[Dates | None, int]:
     """Days since the epoch, under each order that gives a real date, or under None if there is no doubt."""
     text = _WEEKDAY.sub("", text.lower())
     spellings: dict[Dates | None, tuple[str, int, str]] = {}
@@ -74,7 +74,7 @@ def read_clock(clock: str, suffix: str) -> tuple[int, int | None] | None:
 def is_date(cell: str) -> bool:
     """Whether the cell is a date, with or without a clock time."""
     parts = re.match(DATE_AND_CLOCK, cell.strip()[:80])
-    return bool(parts and readings_of_date(parts["date"]))
+    return bool(parts and days_meant_by(parts["date"]))
 
 
 def is_clock(cell: str) -> bool:

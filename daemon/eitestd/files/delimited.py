@@ -90,16 +90,16 @@ def _read_regular(header: Header, body: bytes, width: int) -> Cells | None:
 
 def _read_any(file: DataFile, header: Header, body: bytes, width: int) -> Cells:
     schema = dict.fromkeys(map(str, range(width)), pl.String)
-    records = _records(file, header, body)
+    csv_rows = _csv_rows(file, header, body)
     frames, lines = [pl.DataFrame(schema=schema)], []
-    while some := list(islice(records, _ROWS_PER_FRAME)):
+    while some := list(islice(csv_rows, _ROWS_PER_FRAME)):
         rows = [[*(cells + [""] * width)[: width - 1], "".join(cells[width - 1 :])] for _, cells in some]
         frames.append(pl.DataFrame(rows, schema=schema, orient="row"))
         lines += [line for line, _ in some]
     return pl.concat(frames), np.array(lines, dtype=np.int64)
 
 
-def _records(file: DataFile, header: Header, body: bytes) -> Iterator[tuple[int, list[str]]]:
+def _csv_rows(file: DataFile, header: Header, body: bytes) -> Iterator[tuple[int, list[str]]]:
     csv.field_size_limit(_LONGEST_CELL)
     text = re.sub(f'(?<!")" +(?={re.escape(header.separator)}|$)', '"', body.decode(), flags=re.MULTILINE)
     reader = csv.reader(io.StringIO(text), delimiter=header.separator, skipinitialspace=True, strict=True)

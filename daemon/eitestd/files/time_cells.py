@@ -10,7 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from eitestd.files.data_file import quoted
-from eitestd.files.dates import DATE_AND_CLOCK, read_clock, readings_of_date, usual_orders
+from eitestd.files.dates import DATE_AND_CLOCK, days_meant_by, read_clock, usual_orders
 from eitestd.files.local_times import to_utc
 from eitestd.files.options import Dates
 from eitestd.files.table import Table, distinct, places_among
@@ -132,20 +132,20 @@ def _as_in_a_message(cell: str) -> int:
 
 def _read_dates(table: Table, dates: list[str], date_ids: NDArray[np.int32]) -> Instants:
     """The start of each date. Day and month are read in the one order that fits the whole file."""
-    readings = [readings_of_date(date) for date in dates]
+    meanings = [days_meant_by(date) for date in dates]
     order = table.file.options.dates
     if order not in (Dates.DAY_FIRST, Dates.MONTH_FIRST, Dates.YEAR_FIRST):
-        order = _order_that_fits(table, dates, readings, date_ids)
-    days = (each.get(None, each.get(order)) for each in readings)
+        order = _order_that_fits(table, dates, meanings, date_ids)
+    days = (each.get(None, each.get(order)) for each in meanings)
     return np.array([_NO_TIME if day is None else day * DAY for day in days], dtype=np.int64)
 
 
 def _order_that_fits(
-    table: Table, dates: list[str], readings: list[dict[Dates | None, int]], date_ids: NDArray[np.int32]
+    table: Table, dates: list[str], meanings: list[dict[Dates | None, int]], date_ids: NDArray[np.int32]
 ) -> Dates | None:
     possible = {
         i: {order for order in usual_orders(dates[i]) if order in each}
-        for i, each in enumerate(readings)
+        for i, each in enumerate(meanings)
         if each and None not in each
     }
     votes = Counter(order for orders in possible.values() for order in sorted(orders))
@@ -153,7 +153,7 @@ def _order_that_fits(
         return None
     fitting = [order for order, count in votes.items() if count == sum(map(bool, possible.values()))]
     if fitting:
-        culprit = next((i for i in possible if len({readings[i].get(order) for order in fitting}) > 1), None)
+        culprit = next((i for i in possible if len({meanings[i].get(order) for order in fitting}) > 1), None)
         if culprit is None:
             return fitting[0]
         cause = f"{quoted(dates[culprit])} may be {' or '.join(fitting)}; say which with "

@@ -3,7 +3,8 @@
 import sys
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, TypeVar
+from operator import attrgetter
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,9 +35,9 @@ class Record(Protocol):
     headers: Sequence[tuple[str, bytes]]
 
 
-def bodies_of(records: Sequence[Record]) -> list[bytes | None]:
-    """Every record's value, from a sequence that has them ready as `bodies` if it is one."""
-    return getattr(records, "bodies", None) or [record.value for record in records]
+def column_of(records: Sequence[Record], field: str) -> list[Any]:
+    """One field of every record. A sequence that builds its records on demand has a quicker `column`."""
+    return records.column(field) if hasattr(records, "column") else list(map(attrgetter(field), records))
 
 
 class Reject(NamedTuple):
@@ -64,13 +65,13 @@ class Unreadable(Exception):
         self.reason = reason
 
 
-class Rows:
+class RowSink:
     """Where a format puts what it reads. Names are checked before they can multiply."""
 
     def __init__(self, name_length: int) -> None:
         self.name_length = name_length
         self.builder = BatchBuilder()
-        self.fault: Unreadable | None = None
+        self.error: Unreadable | None = None
         """The first part of the present message that could not be read."""
         self.room = MOST_PARTS
 
@@ -93,12 +94,12 @@ class Rows:
         for part in parts:
             self.room -= 1
             if self.room < 0:
-                self.fault = Unreadable("too_large", f"the message has over {MOST_PARTS:,} items and fields")
+                self.error = Unreadable("too_large", f"the message has over {MOST_PARTS:,} items and fields")
                 return
             try:
                 read(part)
-            except Unreadable as fault:
-                self.fault = self.fault or fault
+            except Unreadable as error:
+                self.error = self.error or error
 
     def check_name(self, name: str) -> None:
         if len(name) > self.name_length:
@@ -111,26 +112,26 @@ class Rows:
                 raise Unreadable("malformed", f'"{name}" holds half of a surrogate pair') from None
 
 
-Read = Callable[[Record, Rows], None]
+Read = Callable[[Record, RowSink], None]
 """Adds one message's rows, or raises Unreadable. Rows that it added before are kept."""
 
 
 def decode_each(records: Sequence[Record], read: Read, name_length: int = sys.maxsize) -> Decoded:
     """Read records of one partition, in order. Whatever they hold, it does not raise."""
-    rows = Rows(name_length)
+    rows = RowSink(name_length)
     row_counts = [0]
     rejects = []
     for record in records:
-        rows.fault, rows.room = None, MOST_PARTS
+        rows.error, rows.room = None, MOST_PARTS
         try:
             read(record, rows)
-        except Unreadable as fault:
-            rows.fault = rows.fault or fault
+        except Unreadable as error:
+            rows.error = rows.error or error
         except Exception as error:  # A bug of ours that one message sets off must not stop its partition.
-            rows.fault = Unreadable("internal_error", repr(error))
+            rows.error = Unreadable("internal_error", repr(error))
         row_counts.append(len(rows.builder))
-        if rows.fault is not None:
-            rejects.append(Reject(record, rows.fault.reason, str(rows.fault)))
+        if rows.error is not None:
+            rejects.append(Reject(record, rows.error.reason, str(rows.error)))
         elif row_counts[-1] == row_counts[-2]:
             rejects.append(Reject(record, "no_value", "the message holds no reading and no event"))
     return Decoded(rows.builder.build(), np.repeat(np.arange(len(records)), np.diff(row_counts)), rejects)

@@ -9,13 +9,13 @@ from typing import Any
 
 from eitestd.config.inputs import Input
 from eitestd.formats import telegraf_json
-from eitestd.formats.base import Read, Record, Rows, Unreadable, body_of, header_of
-from eitestd.formats.documents import Documents, Layout
+from eitestd.formats.base import Read, Record, RowSink, Unreadable, body_of, header_of
+from eitestd.formats.documents import DefaultPaths, Documents
 from eitestd.formats.json_body import as_object, load_json, load_json_or_text
 from eitestd.formats.message import Message
 from eitestd.formats.tagged import Metrics
 
-_LAYOUT = Layout(
+_DEFAULTS = DefaultPaths(
     site=("site", "data.site", "source"),
     stream=("data.stream", "{type}.{subject}", "type"),
     event=("data.event", "type"),
@@ -26,9 +26,9 @@ _TELEGRAF_KEYS = {"name", "tags", "fields", "timestamp"}
 
 
 def reader(input_: Input) -> Read:
-    documents, metrics = Documents(input_, _LAYOUT), Metrics(input_, "tags")
+    documents, metrics = Documents(input_, _DEFAULTS), Metrics(input_, "tags")
 
-    def read_event(record: Record, rows: Rows, item: object) -> None:
+    def read_event(record: Record, rows: RowSink, item: object) -> None:
         event = as_object(item, "a CloudEvent")
         if "specversion" not in event or not isinstance(event.get("type"), str) or not event["type"]:
             raise Unreadable("malformed", "a CloudEvent needs specversion and type, or ce_ headers for them")
@@ -41,7 +41,7 @@ def reader(input_: Input) -> Read:
         else:
             documents.read(Message(record, event), rows)
 
-    def read(record: Record, rows: Rows) -> None:
+    def read(record: Record, rows: RowSink) -> None:
         content_type = (header_of(record, "content-type") or b"").decode(errors="replace").lower()
         if header_of(record, "ce_type") is None or content_type.startswith("application/cloudevents"):
             body = load_json(body_of(record))

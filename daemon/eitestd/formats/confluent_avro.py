@@ -10,7 +10,7 @@ from uuid import UUID
 from eitestd.config.inputs import Input
 from eitestd.config.registry import SchemaRegistry
 from eitestd.formats.avro_schema import Parse, parser_for
-from eitestd.formats.base import Record, Rows, Unreadable, body_of, header_of
+from eitestd.formats.base import Record, RowSink, Unreadable, body_of, header_of
 from eitestd.formats.documents import Documents
 from eitestd.formats.json_body import load_json_or_text
 from eitestd.formats.message import Message
@@ -56,7 +56,7 @@ class AvroReader:
                 except Unreadable as error:
                     self._refusals[id_] = time.monotonic(), f"schema {id_}: {error}"
 
-    def __call__(self, record: Record, rows: Rows) -> None:
+    def __call__(self, record: Record, rows: RowSink) -> None:
         # With its id in a header, a record of one zero or one space is a whole message.
         framed = _split(record, _VALUE_HEADER, record.value) if record.value else None
         if framed is None:

@@ -10,7 +10,7 @@ import numpy as np
 from eitestd.config.inputs import Input
 from eitestd.config.limits import Limits
 from eitestd.formats import native
-from eitestd.formats.base import Decoded, Read, Record, Reject, bodies_of, decode_each
+from eitestd.formats.base import Decoded, Read, Record, Reject, column_of, decode_each
 from eitestd.formats.local_time import LocalTime
 from eitestd.model.batch import DEFAULT_SITE
 from eitestd.model.times import format_time
@@ -49,7 +49,7 @@ class InputDecoder:
 
     def _decode_unless_large(self, records: Sequence[Record]) -> Decoded:
         limit = self._limits.message_bytes
-        if max(map(len, filter(None, bodies_of(records))), default=0) <= limit:
+        if max(map(len, filter(None, column_of(records, "value"))), default=0) <= limit:
             return self._decode(records)
         large = [record for record in records if record.value and len(record.value) > limit]
         kept = [i for i, record in enumerate(records) if len(record.value or b"") <= limit]

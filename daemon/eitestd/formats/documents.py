@@ -8,7 +8,7 @@ from typing import Any
 
 from eitestd.config.inputs import Input
 from eitestd.config.paths import Paths, Steps, Template, parse_path, parse_template
-from eitestd.formats.base import Read, Record, Rows, Unreadable, body_of, device_time_of
+from eitestd.formats.base import Read, Record, RowSink, Unreadable, body_of, device_time_of
 from eitestd.formats.json_body import MOST_NESTING, TOO_DEEP, load_json_or_text
 from eitestd.formats.local_time import LocalTime
 from eitestd.formats.message import MISSING, SITE_KEYS, Message, no_name, unnamed_site, walk
@@ -18,7 +18,7 @@ _GRAPH_KEYS = {"edges", "links", "nodes", "directed", "multigraph", "graph"}
 
 
 @dataclass(frozen=True)
-class Layout:
+class DefaultPaths:
     """Where a format has what `paths` leaves out. Of several places, the first that is filled counts."""
 
     site: tuple[str, ...] = SITE_KEYS
@@ -33,7 +33,7 @@ class Layout:
     """The field that is the stream itself, so that its name is not added."""
 
 
-ANY_DOCUMENT = Layout(
+ANY_DOCUMENT = DefaultPaths(
     stream_parts=("device", "device_id", "entity_id", "sensor", "sensor_id", "metric", "name")
 )
 
@@ -42,26 +42,26 @@ def reader(input_: Input) -> Read:
     """The `json` format with `paths`."""
     documents = Documents(input_)
 
-    def read(record: Record, rows: Rows) -> None:
+    def read(record: Record, rows: RowSink) -> None:
         documents.read(Message(record, load_json_or_text(body_of(record))), rows)
 
     return read
 
 
 class Documents:
-    def __init__(self, input_: Input, layout: Layout = ANY_DOCUMENT) -> None:
+    def __init__(self, input_: Input, defaults: DefaultPaths = ANY_DOCUMENT) -> None:
         self._input = input_
         self._paths = paths = input_.paths or Paths()
-        self._sites = _templates(paths.site, layout.site)
-        self._streams = _templates(paths.stream, layout.stream)
-        self._stream_parts = [] if paths.stream else list(map(parse_template, layout.stream_parts))
-        self._events = _templates(paths.event, layout.event)
-        self._times = [paths.time] if paths.time else list(map(parse_path, layout.time))
-        self._values = paths.value or tuple(map(parse_path, layout.value))
-        self._main_field = layout.main_field
+        self._sites = _templates(paths.site, defaults.site)
+        self._streams = _templates(paths.stream, defaults.stream)
+        self._stream_parts = [] if paths.stream else list(map(parse_template, defaults.stream_parts))
+        self._events = _templates(paths.event, defaults.event)
+        self._times = [paths.time] if paths.time else list(map(parse_path, defaults.time))
+        self._values = paths.value or tuple(map(parse_path, defaults.value))
+        self._main_field = defaults.main_field
         self._local = LocalTime(input_.timezone)
 
-    def read(self, message: Message, rows: Rows) -> None:
+    def read(self, message: Message, rows: RowSink) -> None:
         """A message that is a list of objects is read as so many messages."""
         body = message.scopes[0]
         if body == "null":
@@ -73,7 +73,7 @@ class Documents:
         else:
             self._read_items(message, rows)
 
-    def place(self, message: Message, rows: Rows) -> tuple[str, str | None, int, set[Steps]]:
+    def place(self, message: Message, rows: RowSink) -> tuple[str, str | None, int, set[Steps]]:
         """A message's site, stream and time, and the paths that they took."""
         site, site_paths = message.first_name(self._sites, rows)
         site = site or unnamed_site(self._input)
@@ -90,14 +90,14 @@ class Documents:
                 break
         return site, stream, device_time_of(time, message.record, self._local, (site, stream)), taken
 
-    def _read_items(self, message: Message, rows: Rows) -> None:
+    def _read_items(self, message: Message, rows: RowSink) -> None:
         items = walk(message.scopes[0], self._paths.each) if self._paths.each else None
         if isinstance(items, list):
             rows.read_parts(map(message.item, items), partial(self._read_one, rows=rows))
         else:
             self._read_one(message, rows)
 
-    def _read_one(self, message: Message, rows: Rows) -> None:
+    def _read_one(self, message: Message, rows: RowSink) -> None:
         site, stream, time_us, taken = self.place(message, rows)
         event, event_paths = message.first_name(self._events, rows)
         if event is not None:
@@ -127,7 +127,7 @@ class Documents:
 
 
 def fields_of(
-    node: Any, name: str, rows: Rows, path: Steps = (), taken: Collection[Steps] = ()
+    node: Any, name: str, rows: RowSink, path: Steps = (), taken: Collection[Steps] = ()
 ) -> Iterator[tuple[str, object]]:
     """The values under `node`, each named by the keys that lead to it. Those at `taken` are left out."""
     if not isinstance(node, dict | list):

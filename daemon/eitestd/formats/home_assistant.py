@@ -3,15 +3,15 @@
 import contextlib
 
 from eitestd.config.inputs import Input
-from eitestd.formats.base import Read, Record, Rows, Unreadable, body_of
-from eitestd.formats.documents import Documents, Layout
+from eitestd.formats.base import Read, Record, RowSink, Unreadable, body_of
+from eitestd.formats.documents import DefaultPaths, Documents
 from eitestd.formats.json_body import load_object
 from eitestd.formats.message import Message
 from eitestd.formats.timestamps import parse_time
 from eitestd.model.times import SECOND
 
 # last_changed stands still when only attributes change, which would make such a message late.
-_LAYOUT = Layout(
+_DEFAULTS = DefaultPaths(
     site=(),
     stream=("entity_id",),
     event=(),
@@ -24,9 +24,9 @@ _JUST_NOW_US = 5 * SECOND
 
 
 def reader(input_: Input) -> Read:
-    documents = Documents(input_, _LAYOUT)
+    documents = Documents(input_, _DEFAULTS)
 
-    def read(record: Record, rows: Rows) -> None:
+    def read(record: Record, rows: RowSink) -> None:
         state = load_object(body_of(record))
         entity = state.get("entity_id")
         if not isinstance(entity, str) or not entity or "state" not in state:

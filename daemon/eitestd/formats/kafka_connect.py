@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from eitestd.config.inputs import Input
-from eitestd.formats.base import Read, Record, Rows, Unreadable, body_of
+from eitestd.formats.base import Read, Record, RowSink, Unreadable, body_of
 from eitestd.formats.documents import Documents
 from eitestd.formats.json_body import load_json_or_text
 from eitestd.formats.message import Message
@@ -18,7 +18,7 @@ _DECIMAL = "org.apache.kafka.connect.data.Decimal"
 def reader(input_: Input) -> Read:
     documents = Documents(input_)
 
-    def read(record: Record, rows: Rows) -> None:
+    def read(record: Record, rows: RowSink) -> None:
         documents.read(Message(record, _payload(body_of(record)), read_key=_payload), rows)
 
     return read

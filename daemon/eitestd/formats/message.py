@@ -7,7 +7,7 @@ from uuid import UUID
 
 from eitestd.config.inputs import Input
 from eitestd.config.paths import HEADERS, KEY, TOPIC, Steps, Template
-from eitestd.formats.base import Record, Rows, Unreadable, header_of
+from eitestd.formats.base import Record, RowSink, Unreadable, header_of
 from eitestd.formats.json_body import load_json_or_text
 from eitestd.model.batch import DEFAULT_SITE
 
@@ -53,7 +53,7 @@ class Message:
                 return found
         return MISSING
 
-    def name(self, template: Template, rows: Rows) -> str | None:
+    def name(self, template: Template, rows: RowSink) -> str | None:
         """The template filled in, or None unless every path in it leads to a name."""
         name = ""
         for piece in template.pieces:
@@ -64,7 +64,7 @@ class Message:
             name += str(found)
         return name
 
-    def first_name(self, templates: Sequence[Template], rows: Rows) -> tuple[str | None, list[Steps]]:
+    def first_name(self, templates: Sequence[Template], rows: RowSink) -> tuple[str | None, list[Steps]]:
         """The first of `templates` that can be filled in, and the paths that it took."""
         for template in templates:
             if (name := self.name(template, rows)) is not None:

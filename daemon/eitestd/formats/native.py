@@ -17,10 +17,10 @@ from numpy.typing import NDArray
 from eitestd.formats.base import (
     Decoded,
     Record,
-    Rows,
+    RowSink,
     Unreadable,
-    bodies_of,
     body_of,
+    column_of,
     decode_each,
     name_of,
     time_of,
@@ -61,7 +61,7 @@ def decode(records: Sequence[Record], local: LocalTime | None = None) -> Decoded
         return decode_each(records, partial(read_message, local=local))
 
 
-def read_message(record: Record, rows: Rows, local: LocalTime | None = None) -> None:
+def read_message(record: Record, rows: RowSink, local: LocalTime | None = None) -> None:
     message = load_object(body_of(record))
     site = DEFAULT_SITE if message.get("site") is None else name_of(message["site"], "site")
     stream, event = message.get("stream"), message.get("event")
@@ -79,7 +79,7 @@ def read_message(record: Record, rows: Rows, local: LocalTime | None = None) -> 
 
 def _read_plain(records: Sequence[Record]) -> Batch:
     """What `read_message` gives, a column at a time. Raises unless every message is plain."""
-    messages = _parse(bodies_of(records))  # type: ignore[arg-type]
+    messages = _parse(column_of(records, "value"))
     ids: dict[tuple[str, str | None, str | None], int] = {}
     source_ids = np.array([ids.setdefault((m.site, m.stream, m.event), len(ids)) for m in messages], np.int32)
     sources = []

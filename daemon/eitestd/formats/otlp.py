@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from eitestd.config.inputs import Input
-from eitestd.formats.base import Record, Rows, Unreadable
+from eitestd.formats.base import Record, RowSink, Unreadable
 from eitestd.formats.tagged import Metrics, Tags
 from eitestd.formats.timestamps import from_nanoseconds
 
@@ -41,7 +41,7 @@ class Otlp:
     def __init__(self, input_: Input) -> None:
         self._metrics = Metrics(input_, "attributes", "resource")
 
-    def read(self, request: Any, record: Record, rows: Rows) -> None:
+    def read(self, request: Any, record: Record, rows: RowSink) -> None:
         """`request` is a MetricsData of protobuf's, or a look-alike."""
 
         def read_point(found: tuple[str, Any, bool, Tags, Tags]) -> None:
@@ -58,7 +58,7 @@ class Otlp:
         rows.read_parts(_points(request, rows), read_point)
 
 
-def _points(request: Any, rows: Rows) -> Iterator[tuple[str, Any, bool, Tags, Tags]]:
+def _points(request: Any, rows: RowSink) -> Iterator[tuple[str, Any, bool, Tags, Tags]]:
     for of_resource in request.resource_metrics:
         every = _tags(of_resource.resource.attributes, rows)
         descriptive = {key: value for key, value in every.items() if key.startswith(_DESCRIPTIVE)}
@@ -82,7 +82,7 @@ def _fields(point: Any, is_number: bool) -> dict[str, object]:
     return dict.fromkeys(fields) if point.flags & _NO_RECORDED_VALUE else fields
 
 
-def _tags(attributes: Iterable[Any], rows: Rows) -> Tags:
+def _tags(attributes: Iterable[Any], rows: RowSink) -> Tags:
     # Cut to just over what a name may be, as a resource's attributes are copied for each of its points.
     tags, cut = {}, rows.name_length + 1
     for attribute in attributes:

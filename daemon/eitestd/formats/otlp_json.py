@@ -5,7 +5,7 @@ from typing import ClassVar
 import msgspec
 
 from eitestd.config.inputs import Input
-from eitestd.formats.base import Read, Record, Rows, Unreadable, body_of
+from eitestd.formats.base import Read, Record, RowSink, Unreadable, body_of
 from eitestd.formats.json_body import load_object
 from eitestd.formats.otlp import Otlp
 
@@ -75,7 +75,7 @@ class _MetricsData(_Message, frozen=True):
 def reader(input_: Input) -> Read:
     otlp = Otlp(input_)
 
-    def read(record: Record, rows: Rows) -> None:
+    def read(record: Record, rows: RowSink) -> None:
         try:
             # Not strict: 64-bit integers, NaN and the infinities are written as strings.
             request = msgspec.convert(load_object(body_of(record)), _MetricsData, strict=False)

@@ -1,7 +1,7 @@
 """prometheus-kafka-adapter: one sample a message. Its `json` and `avro-json` look alike."""
 
 from eitestd.config.inputs import Input
-from eitestd.formats.base import Read, Record, Rows, Unreadable, body_of, name_of
+from eitestd.formats.base import Read, Record, RowSink, Unreadable, body_of, name_of
 from eitestd.formats.json_body import as_object, load_object
 from eitestd.formats.tagged import Metrics
 
@@ -9,7 +9,7 @@ from eitestd.formats.tagged import Metrics
 def reader(input_: Input) -> Read:
     metrics = Metrics(input_, "labels")
 
-    def read(record: Record, rows: Rows) -> None:
+    def read(record: Record, rows: RowSink) -> None:
         sample = load_object(body_of(record))
         if "name" not in sample or "value" not in sample:
             raise Unreadable("malformed", 'a sample of prometheus-kafka-adapter needs "name" and "value"')

@@ -5,7 +5,7 @@ from typing import Any
 
 from eitestd.config.inputs import Input
 from eitestd.config.paths import Paths
-from eitestd.formats.base import Record, Rows, device_time_of
+from eitestd.formats.base import Record, RowSink, device_time_of
 from eitestd.formats.documents import fields_of
 from eitestd.formats.local_time import LocalTime
 from eitestd.formats.message import SITE_KEYS, Message, unnamed_site
@@ -39,7 +39,7 @@ class Metrics:
     def read(
         self,
         record: Record,
-        rows: Rows,
+        rows: RowSink,
         metric: str,
         tags: Tags,
         fields: Mapping[str, Any],

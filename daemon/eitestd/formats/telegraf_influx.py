@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from line_protocol_parser import LineFormatError, parse_line  # type: ignore[import-untyped]
 
 from eitestd.config.inputs import Input
-from eitestd.formats.base import Read, Record, Rows, Unreadable, body_of
+from eitestd.formats.base import Read, Record, RowSink, Unreadable, body_of
 from eitestd.formats.tagged import Metrics
 from eitestd.formats.timestamps import from_nanoseconds
 
@@ -19,7 +19,7 @@ _LINE = re.compile(r'#[^\n]*+|(?:[^ \\\n]|\\.?)*+(?:="(?:[^"\\]|\\[\s\S])*+"|\\.
 def reader(input_: Input) -> Read:
     metrics = Metrics(input_, "tags")
 
-    def read(record: Record, rows: Rows) -> None:
+    def read(record: Record, rows: RowSink) -> None:
         def read_line(line: str) -> None:
             # The parser refuses these too, but only after a time that grows with the square of the tags.
             if _LONG_SERIES.match(line):

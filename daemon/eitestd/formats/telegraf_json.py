@@ -3,7 +3,7 @@
 from functools import partial
 
 from eitestd.config.inputs import Input
-from eitestd.formats.base import Read, Record, Rows, Unreadable, body_of, name_of
+from eitestd.formats.base import Read, Record, RowSink, Unreadable, body_of, name_of
 from eitestd.formats.json_body import as_object, load_json
 from eitestd.formats.tagged import Metrics
 
@@ -11,7 +11,7 @@ from eitestd.formats.tagged import Metrics
 def reader(input_: Input) -> Read:
     metrics = Metrics(input_, "tags")
 
-    def read(record: Record, rows: Rows) -> None:
+    def read(record: Record, rows: RowSink) -> None:
         body = load_json(body_of(record))
         batch = body.get("metrics", body) if isinstance(body, dict) else body
         read_metrics(metrics, record, rows, batch)
@@ -19,11 +19,11 @@ def reader(input_: Input) -> Read:
     return read
 
 
-def read_metrics(metrics: Metrics, record: Record, rows: Rows, batch: object) -> None:
+def read_metrics(metrics: Metrics, record: Record, rows: RowSink, batch: object) -> None:
     rows.read_parts(batch if isinstance(batch, list) else [batch], partial(_read_one, metrics, record, rows))
 
 
-def _read_one(metrics: Metrics, record: Record, rows: Rows, item: object) -> None:
+def _read_one(metrics: Metrics, record: Record, rows: RowSink, item: object) -> None:
     metric = as_object(item, "a metric")
     if "name" not in metric or "fields" not in metric:
         raise Unreadable("malformed", 'a Telegraf metric needs "name" and "fields"')

@@ -5,7 +5,7 @@ whose `value_deserializer` is `lean`. Were it passed over, that consumer would m
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 import msgspec
@@ -31,9 +31,8 @@ class LeanRecords(Sequence[LeanRecord]):
         self._fetched = fetched
         self._built: dict[int, LeanRecord] = {}
 
-    @cached_property
-    def bodies(self) -> list[bytes | None]:
-        return [record.value for record in self._fetched]
+    def column(self, field: str) -> list[Any]:
+        return list(map(attrgetter(field), self._fetched))
 
     def __len__(self) -> int:
         return len(self._fetched)

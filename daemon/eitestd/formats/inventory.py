@@ -14,7 +14,8 @@ from eitestd.formats.base import Decoded, Record, Reject
 from eitestd.model.batch import Batch
 from eitestd.model.times import MILLISECOND
 
-Kind = Literal["event", "number", "counter", "switch", "category", "string", "graph", "gaps"]
+SeriesKind = Literal["event", "number", "counter", "switch", "category", "string", "graph", "gaps"]
+Floats = NDArray[np.float64]
 
 _MOST_CATEGORIES = 20
 _EXAMPLES = 2
@@ -28,7 +29,7 @@ class Row(NamedTuple):
 
 
 @dataclass
-class TopicSurvey:
+class TopicInventory:
     input_: Input
     messages: int = 0
     examples: list[tuple[Record, Batch]] = field(default_factory=list)
@@ -43,21 +44,21 @@ class Series:
     """One stream or event, over all its sites."""
 
     name: str
-    kind: Kind
+    kind: SeriesKind
     sites: list[str]
     count: int
     every_us: int | None
     """The median time between two rows at one site."""
     last: Row
-    numbers: NDArray[np.float64]
+    numbers: Floats
     words: Counter[str]
     changes: int
     change_only: bool
 
 
-class Survey:
+class Inventory:
     def __init__(self) -> None:
-        self.topics: dict[str, TopicSurvey] = {}
+        self.topics: dict[str, TopicInventory] = {}
         self.row_count = 0
         self._rows: defaultdict[tuple[str, bool], dict[str, list[Row]]] = defaultdict(dict)
         self._change_only: set[str] = set()
@@ -115,7 +116,9 @@ def _summarise(name: str, is_event: bool, by_site: dict[str, list[Row]], change_
     )
 
 
-def _kind(name: str, numbers: NDArray[np.float64], moves: NDArray[np.float64], words: Counter[str]) -> Kind:
+def _kind(
+    name: str, numbers: NDArray[np.float64], moves: NDArray[np.float64], words: Counter[str]
+) -> SeriesKind:
     if len(numbers) > words.total() / 2:
         if words.total() > len(numbers) / 2:
             return "switch"
