@@ -1,8 +1,13 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
+import numba
+import numpy as np
 import pytest
+
+from eitestd.stats.compiled import kernel
 
 INNER = "from eitestd.stats.compiled import kernel\n@kernel\ndef inner():\n    return {}\n"
 OUTER = """
@@ -50,3 +55,22 @@ def test_a_stale_or_damaged_cache_is_replaced(run, tmp_path):
         index.write_bytes(b"damaged")
     assert run() == "2 compiled"
     assert run() == "2 cached"
+
+
+def test_of_processes_that_start_together_one_compiles_and_the_others_wait_for_it(run):
+    with ThreadPoolExecutor() as threads:
+        assert sorted(threads.map(run, ["", ""])) == ["1 cached", "1 compiled"]
+
+
+def test_other_numba_code_can_use_what_was_compiled_for_a_kernel():
+    @kernel
+    def inner(size):
+        return np.zeros(size, np.int16)
+
+    @kernel
+    def outer():
+        return inner(2)
+
+    assert outer().tolist() == [0, 0]
+    assert inner(1).tolist() == [0]
+    assert numba.njit(lambda size: np.zeros(size, np.int16).size + inner(size).size)(3) == 6

@@ -27,13 +27,12 @@ class Effect(NamedTuple):
 def effect_on_numbers(
     episodes: Floats, values: Floats, lags: Labels, pairwise: Floats, statistics: Floats, are_changes: bool
 ) -> Effect:
-    """Compare the distribution function at the peak lag with the baseline's.
+    """Compare the distribution function at the peak lag with the baseline's."""
+    return effect_at_peak(*compare_peak(episodes, values, lags, pairwise, statistics, are_changes))
 
-    One that lies to one side of the other has moved in level. One that crosses it has changed in spread.
-    """
-    peak, lower, higher, is_wider, shift = _compare_peak(
-        episodes, values, lags, pairwise, statistics, are_changes
-    )
+
+def effect_at_peak(peak: int, lower: float, higher: float, is_wider: bool, shift: float) -> Effect:
+    """A function to one side of the other has moved in level. One that crosses it has changed in spread."""
     size = max(lower, higher)
     if size == 0:
         return Effect(peak, size, shift=0.0)
@@ -81,7 +80,7 @@ def most_different_lags(pairwise: Floats, statistics: Floats, are_changes: bool)
 
 
 @kernel
-def _compare_peak(
+def compare_peak(
     episodes: Floats, values: Floats, lags: Labels, pairwise: Floats, statistics: Floats, are_changes: bool
 ) -> tuple[int, float, float, bool, float]:
     """The peak lag, `_excesses` of its sample over the baseline, and the difference of their means.

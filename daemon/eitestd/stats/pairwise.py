@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from eitestd.stats import nystrom
-from eitestd.stats.arrays import Floats, Ints, Labels
+from eitestd.stats.arrays import Floats, Ints
 from eitestd.stats.bandwidth import atoms_of, median_distance
-from eitestd.stats.compiled import kernel
 from eitestd.stats.effect import Effect, effect_in_embedding, effect_on_numbers, most_different_lags
 from eitestd.stats.ks import ks_test
 from eitestd.stats.lattice import embed_numbers
@@ -49,13 +48,13 @@ def compare_lags(episodes: Floats, options: WindowOptions, are_changes: bool) ->
 
 
 def _of_numbers(episodes: Floats, options: WindowOptions, are_changes: bool) -> Comparison:
+    values, lags, sizes = pool(episodes)
     bandwidth = None
     if options.test == "mmd":
-        values, lags, sizes, embedding, bandwidth, statistics, pvalues = _mmd_of_numbers(episodes)
-        if options.null == "gamma":
-            pvalues = gamma_pvalues(embedding, sizes, statistics)
+        embedding, bandwidth = embed_numbers(values, lags, sizes, False)
+        inflation = inflation_of(episodes, median_of(values), bandwidth)
+        statistics, pvalues = _mmd(embedding, sizes, inflation, options)
     else:
-        values, lags, sizes = pool(episodes)
         # On levels these two are the paper's to the digit. Changes are negatively correlated by construction.
         inflation = np.ones(len(sizes))
         if are_changes:
@@ -64,16 +63,6 @@ def _of_numbers(episodes: Floats, options: WindowOptions, are_changes: bool) -> 
         statistics, pvalues = test(values, lags, sizes, inflation)
     effect = partial(effect_on_numbers, episodes, values, lags, pvalues, statistics)
     return Comparison(sizes, pvalues, statistics, bandwidth, effect)
-
-
-@kernel
-def _mmd_of_numbers(episodes: Floats) -> tuple[Floats, Labels, Ints, Embedding, float, Floats, Floats]:
-    """The daemon's usual case in one call, since threads queue for the GIL between any two."""
-    values, lags, sizes = pool(episodes)
-    embedding, bandwidth = embed_numbers(values, lags, sizes, False)
-    inflation = inflation_of(episodes, median_of(values), bandwidth)
-    statistics, pvalues = three_moment_test(embedding, sizes, inflation)
-    return values, lags, sizes, embedding, bandwidth, statistics, pvalues
 
 
 def _of_categories(episodes: Floats, options: WindowOptions) -> Comparison:
@@ -107,11 +96,16 @@ def _of_features(episodes: Floats, options: WindowOptions) -> Comparison:
 def _of_embedding(
     embedding: Embedding, sizes: Ints, inflation: Floats, bandwidth: float | None, options: WindowOptions
 ) -> Comparison:
-    statistics, pvalues = three_moment_test(embedding, sizes, inflation)
-    if options.null == "gamma":
-        pvalues = gamma_pvalues(embedding, sizes, statistics)
+    statistics, pvalues = _mmd(embedding, sizes, inflation, options)
     effect = partial(effect_in_embedding, embedding.sums, sizes, pvalues, statistics)
     return Comparison(sizes, pvalues, statistics, bandwidth, effect)
+
+
+def _mmd(
+    embedding: Embedding, sizes: Ints, inflation: Floats, options: WindowOptions
+) -> tuple[Floats, Floats]:
+    statistics, pvalues = three_moment_test(embedding, sizes, inflation)
+    return statistics, gamma_pvalues(embedding, sizes, statistics) if options.null == "gamma" else pvalues
 
 
 def _by_function(episodes: Floats, test: TwoSampleTest, options: WindowOptions) -> Comparison:

@@ -1,21 +1,27 @@
 """EITEST on a window of episodes (Scharwächter and Müller 2020, Algorithm 1, from line 5)."""
 
 import math
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from eitestd.stats.adjust import combine
 from eitestd.stats.arrays import Floats, Ints
-from eitestd.stats.effect import Effect
+from eitestd.stats.compiled import kernel
+from eitestd.stats.effect import Effect, compare_peak, effect_at_peak
+from eitestd.stats.lattice import embed_numbers
+from eitestd.stats.mmd import three_moment_test
 from eitestd.stats.options import WindowOptions
 from eitestd.stats.pairwise import compare_lags
+from eitestd.stats.pooled import median_of, pool
 from eitestd.stats.result import EITestResult
 from eitestd.stats.sampling import MIN_SAMPLE_SIZE, restricted
+from eitestd.stats.serial import inflation_of
 from eitestd.stats.signals import changes_of
 
 __all__ = ["WindowOptions", "eitest_window"]
 
+_USUAL = ("mmd", "number", "three_moment", None, 1)
 _TOO_FEW_EVENTS = f"too few events: two lags need at least {MIN_SAMPLE_SIZE} values each"
 
 
@@ -65,14 +71,30 @@ def _test(
     episodes: Floats, event_steps: Ints, options: WindowOptions, signal: Literal["level", "change"]
 ) -> _Outcome:
     episodes = restricted(episodes, event_steps, options.min_lag, options.min_distance)
-    sizes, pairwise, statistics, bandwidth, describe = compare_lags(episodes, options, signal == "change")
+    are_changes, simes = signal == "change", options.adjust == "simes"
+    if (options.test, options.kind, options.null, options.kernel, options.min_lag_distance) == _USUAL:
+        pvalue, *figures, peak = _usual_test(episodes, are_changes, simes)
+        effect = None if math.isnan(pvalue) else effect_at_peak(*peak)
+        return _Outcome._make((pvalue, signal, *figures, effect))
+    sizes, pairwise, statistics, bandwidth, describe = compare_lags(episodes, options, are_changes)
     if options.min_lag_distance > 1:
         lags = np.arange(len(sizes))
         pairwise[np.abs(lags[:, None] - lags) < options.min_lag_distance] = np.nan
-    pvalue = combine(pairwise, options.adjust == "simes")
+    pvalue = combine(pairwise, simes)
     # Described at once, so that the next signal can reuse the memory of this one's sorted window.
-    effect = None if math.isnan(pvalue) else describe(signal == "change")
+    effect = None if math.isnan(pvalue) else describe(are_changes)
     return _Outcome(pvalue, signal, sizes, pairwise, statistics, bandwidth, effect)
+
+
+@kernel
+def _usual_test(episodes: Floats, are_changes: bool, simes: bool) -> tuple[Any, ...]:
+    """All of `_test` for MMD on numbers in one call, since threads queue for the GIL between any two."""
+    values, lags, sizes = pool(episodes)
+    embedding, bandwidth = embed_numbers(values, lags, sizes, False)
+    inflation = inflation_of(episodes, median_of(values), bandwidth)
+    statistics, pairwise = three_moment_test(embedding, sizes, inflation)
+    peak = compare_peak(episodes, values, lags, pairwise, statistics, are_changes)
+    return combine(pairwise, simes), sizes, pairwise, statistics, bandwidth, peak
 
 
 def _checked(episodes: Floats, event_steps: Ints, options: WindowOptions) -> Floats:
