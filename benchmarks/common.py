@@ -1,5 +1,6 @@
 """The household recording, and one way to print a figure beside its target."""
 
+import contextlib
 import functools
 import os
 import sys
@@ -8,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pytest
 
 DATA = Path(os.environ.get("EITESTD_BENCH_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 HOUSEHOLD = "household/household-2007-2008.csv.xz"
@@ -18,6 +20,15 @@ SKIPPED = 77
 def skip(reason):
     print(f"skipped: {reason}")
     sys.exit(SKIPPED)
+
+
+@contextlib.contextmanager
+def skipping():
+    """Skip the benchmark where a test would be skipped, as without Kafka or the released version."""
+    try:
+        yield
+    except pytest.skip.Exception as missing:
+        skip(missing.msg)
 
 
 def data_file(name):

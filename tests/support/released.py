@@ -5,7 +5,9 @@ It runs on the present interpreter and libraries, and compiles its own kernels a
 
 import fcntl
 import functools
+import importlib
 import io
+import pkgutil
 import shutil
 import subprocess
 import sys
@@ -13,6 +15,7 @@ import zipfile
 
 from tests.support.daemon import Daemon
 from tests.support.environment import REPOSITORY, unavailable
+from tests.support.isolation import in_own_process, name_of
 
 COMMIT = "d6fd06762f2ef4710ce932e18b034a3a8801ce81"
 RELEASED = COMMIT[:7]
@@ -20,6 +23,9 @@ COMMAND = [sys.executable, "-m", "eitestd"]
 """`eitestd`, of whichever version the environment puts first on the path."""
 
 _FOLDER = REPOSITORY / ".cache" / f"eitestd-{RELEASED}"
+# The present names of what it had under others.
+_MODULES = {"model.batch": "batch", "model.times": "times", "formats.decoding": "inputs.formats.decoding"}
+_ENGINE_METHODS = {"watermarks": "mark", "note_idle": "read_to_end", "result_changes": "results"}
 
 
 @functools.cache
@@ -38,6 +44,20 @@ def released_daemon(config, folder, *, env=None, **options):
     daemon = Daemon.run(config, folder, env={**(env or {}), **released_env()}, **options)
     daemon.command[:1] = COMMAND
     return daemon
+
+
+def in_released(function, *arguments):
+    """As `in_own_process`, on the released version. The function may use the present names."""
+    return in_own_process(_with_present_names, name_of(function), *arguments, env=released_env())
+
+
+def _with_present_names(function_name, *arguments):
+    for present, released in _MODULES.items():
+        sys.modules[f"eitestd.{present}"] = importlib.import_module(f"eitestd.{released}")
+    engine = pkgutil.resolve_name("eitestd.engine:Engine")
+    for present, released in _ENGINE_METHODS.items():
+        setattr(engine, present, getattr(engine, released))
+    return pkgutil.resolve_name(function_name)(*arguments)
 
 
 def _unpack():

@@ -1,0 +1,199 @@
+"""`replay` of the household, REFIT and solar recordings, beside the released version."""
+
+import argparse
+import json
+import lzma
+import math
+import os
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
+from pathlib import Path
+
+import yaml
+
+from benchmarks.common import HOUSEHOLD, data_file, figure, skipping
+from tests.support.released import COMMAND, RELEASED, released_env
+
+TOLERANCE = 1e-6
+"""Relative, so that it also holds the smallest p-values."""
+
+# In each, monitors share streams, some on the same grid and some not.
+HOUSEHOLD_MONITORS = """
+- {name: laundry, event: {stream: Sub_metering_2, above: 10, quiet_for: 60m}, max_lag: 60}
+- name: kitchen
+  event: {stream: Sub_metering_1, above: 10, quiet_for: 60m}
+  streams: ["Global_*", Voltage]
+  max_lag: 16
+  season: 7d
+  lateness: 1h
+  window: {events: 32, max_age: 21d}
+- name: heater-off
+  event: {stream: Sub_metering_3, jump: -12, debounce: 2h}
+  streams: [Global_active_power, Sub_metering_1]
+  max_lag: 8
+  test: ks
+  signal: level
+  overlap: true
+  verdict: {rule: p_value}
+- name: laundry-peaks
+  event: {stream: Sub_metering_2, above: 10, quiet_for: 60m}
+  streams: ["Global_*"]
+  step: 5m
+  aggregate: max
+  max_lag: 12
+  min_lag: 1
+- name: laundry-vector
+  event: {stream: Sub_metering_2, above: 10, quiet_for: 60m}
+  kind: vector
+  streams: [Global_active_power, Global_reactive_power]
+  max_lag: 10
+- name: laundry-rates
+  event: {stream: Sub_metering_2, above: 10, quiet_for: 60m}
+  streams: [Global_intensity, Sub_metering_3]
+  counters: [Sub_metering_3]
+  hold: 30m
+  max_lag: 20
+"""
+REFIT_MONITORS = """
+- {name: kettle, event: {stream: Kettle, above: 300, quiet_for: 30m}, max_lag: 8}
+- {name: washer, event: {stream: WashingMachine, above: 300, quiet_for: 30m}, max_lag: 60, stale_after: 2h}
+- name: dishwasher
+  event: {stream: Dishwasher, above: 300, quiet_for: 30m}
+  hold: true
+  season: none
+  max_lag: 32
+  window: {events: 24, max_age: 30d}
+- name: microwave
+  event: {stream: Microwave, above: 300, quiet_for: 30m}
+  streams: [Aggregate, Kettle]
+  step: 2m
+  aggregate: sum
+  max_lag: 6
+  verdict: {rule: p_value, fire_below: 0.01}
+- name: washer-vector
+  event: {stream: WashingMachine, above: 300, quiet_for: 30m}
+  kind: vector
+  streams: [Aggregate, Kettle, Microwave]
+  max_lag: 12
+"""
+SOLAR_MONITORS = """
+- {name: pump, event: {stream: relay1, above: 50, quiet_for: 2h}, streams: ["temp*"], max_lag: 45}
+- name: relay2
+  event: {stream: relay2, to: "100", debounce: 1h}
+  streams: ["temp*", pwm1]
+  max_lag: 20
+  hold: 10m
+- name: relays
+  event: {stream: relay3, to: "0", from: "100", debounce: 3h}
+  kind: category
+  streams: ["relay*"]
+  max_lag: 10
+- name: cooling
+  event: {stream: temp1, below: 30, quiet_for: 3h}
+  streams: [temp2, temp3]
+  step: 10m
+  aggregate: min
+  max_lag: 12
+  verdict: {rule: p_value}
+  window: {max_age: 45d}
+- name: pump-last
+  event: {stream: relay1, above: 50, quiet_for: 2h}
+  streams: [temp1, temp4]
+  step: 3m
+  aggregate: last
+  signal: change
+  max_lag: 15
+  verdict: {events_per_false_alarm: 100}
+"""
+RECORDINGS = {
+    "household": (HOUSEHOLD, HOUSEHOLD_MONITORS),
+    "refit": ("refit/house-20.csv.xz", REFIT_MONITORS),
+    "solar": ("solar/plant.csv.xz", SOLAR_MONITORS),
+}
+
+
+def replay(config, path, env):
+    """The JSON lines, and the note on what was dropped."""
+    command = [*COMMAND, "replay", "--config", config, path, "--json"]
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | env)
+    if done.returncode:
+        sys.exit(done.stderr)
+    dropped = [line for line in done.stderr.splitlines() if line.startswith("Dropped")]
+    return list(map(json.loads, done.stdout.splitlines())), dropped
+
+
+def identity(line):
+    return line["type"], line["monitor"], line["stream"], line.get("time"), line.get("id")
+
+
+def gap(ours, theirs):
+    """How far two values are apart, relatively. Only numbers that were computed can be near."""
+    if ours == theirs:
+        return 0.0
+    if isinstance(ours, float) and isinstance(theirs, float):
+        return abs(ours - theirs) / max(abs(ours), abs(theirs))
+    return math.inf
+
+
+def compare(name, ours, theirs):
+    """Print how two replays differ, and return whether they agree."""
+    (lines, dropped), (expected_lines, expected_dropped) = ours, theirs
+    found, expected = ({identity(line): line for line in each} for each in (lines, expected_lines))
+    unmatched = sorted(found.keys() ^ expected.keys(), key=str)
+    gaps = [
+        (gap(found[key].get(field), value), field, key)
+        for key, line in expected.items()
+        if key in found
+        for field, value in line.items()
+    ]
+    transitions = sum(line["type"] == "transition" for line in expected_lines)
+    print(f"{name}: {RELEASED} makes {transitions:,} transitions of {len(expected) - transitions} pairs")
+    for key in unmatched[:3]:
+        print(f"  only {'here' if key in found else 'in ' + RELEASED}: {found.get(key) or expected[key]}")
+    for _, field, key in [each for each in gaps if each[0] > TOLERANCE][:3]:
+        print(f"  {field} is {found[key].get(field)}, not {expected[key][field]}: {key}")
+    if dropped or expected_dropped:
+        print(f"  here {dropped}, and in {RELEASED} {expected_dropped}")
+    p_gap = max(size for size, field, _ in gaps if field == "p_value")
+    other_gap = max(size for size, field, _ in gaps if field != "p_value")
+    moved = sum(identity(a) != identity(b) for a, b in zip(lines, expected_lines, strict=False))
+    return all(
+        [
+            figure("  lines that are missing, extra or out of order", len(unmatched) or moved, at_most=0),
+            figure("  largest relative difference of a p-value", p_gap, at_most=TOLERANCE),
+            figure("  largest of any other field", other_gap, at_most=TOLERANCE),
+            figure("  reports of dropped rows that differ", int(dropped != expected_dropped), at_most=0),
+        ]
+    )
+
+
+def first_rows(path, rows, folder):
+    with lzma.open(path) as whole:
+        (folder / path.stem).write_bytes(b"".join(islice(whole, 1 + rows)))
+    return folder / path.stem
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--recordings", nargs="+", choices=RECORDINGS, default=list(RECORDINGS))
+    parser.add_argument("--rows", type=int, help="of each recording; default: all")
+    options = parser.parse_args()
+    agreed = []
+    with skipping(), tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as pool:
+        for name in options.recordings:
+            recording, monitors = RECORDINGS[name]
+            config, path = Path(folder) / f"{name}.yaml", data_file(recording)
+            config.write_text(yaml.safe_dump({"monitors": yaml.safe_load(monitors)}))
+            if options.rows:
+                path = first_rows(path, options.rows, Path(folder))
+            replays = [pool.submit(replay, config, path, env) for env in ({}, released_env())]
+            agreed.append(compare(name, *(each.result() for each in replays)))
+    if not all(agreed):
+        sys.exit(f"the results differ from those of {RELEASED}")
+
+
+if __name__ == "__main__":
+    main()
