@@ -7,6 +7,7 @@ import sys
 import time
 import tracemalloc
 from contextlib import closing, contextmanager
+from pathlib import Path
 
 import pytest
 
@@ -17,6 +18,7 @@ from eitestd.state.errors import Damaged
 from eitestd.state.folder import DAMAGED_KEPT
 from tests.state.history import applied, random_changes
 from tests.support import REPOSITORY
+from tests.support.released import released_env
 
 OLDER, NEWEST = "checkpoint-a.db", "checkpoint-b.db"
 
@@ -167,10 +169,10 @@ def test_damage_under_a_running_store_is_mended(saved, harmed):
 def test_a_newer_format_is_refused_and_left_as_it_is(saved, monkeypatch):
     folder, *_ = saved
     with monkeypatch.context() as later_release, DiskStore(folder) as store:
-        later_release.setattr(stored_format, "FORMAT", 2)
+        later_release.setattr(stored_format, "FORMAT", 3)
         store.save({"new": b"layout"})
     files = {path: path.read_bytes() for path in folder.iterdir()}
-    with pytest.raises(RunError, match="has format 2, and this release reads up to 1; upgrade"):
+    with pytest.raises(RunError, match="has format 3, and this release reads up to 2; upgrade"):
         reopened(folder)
     assert {path: path.read_bytes() for path in folder.iterdir()} == files
 
@@ -266,3 +268,46 @@ def test_replace_leaves_exactly_its_entries_in_both_files(saved):
         copy = shutil.copytree(folder, folder.with_name(name))
         (copy / name).write_bytes(b"")
         assert reopened(copy)[0] == {"seed": b"1"}
+
+
+def test_replacing_format_1_leaves_a_whole_checkpoint_at_every_line_that_a_crash_could_stop_at(tmp_path):
+    folder = shutil.copytree(Path(__file__).with_name("format-1"), tmp_path / "state")
+    new = {f"key/{n}": random.Random(n).randbytes(5_000) for n in range(3)}
+    wrecks = []
+
+    def note_files(frame, *_):
+        if "eitestd/state/" not in frame.f_code.co_filename:
+            return None
+        files = {path.name: path.read_bytes() for path in folder.glob("checkpoint-*")}
+        if files not in wrecks:
+            wrecks.append(files)
+        return note_files
+
+    with DiskStore(folder) as store:
+        old = dict(store.load())
+        sys.settrace(note_files)
+        try:
+            store.replace(new.items())
+        finally:
+            sys.settrace(None)
+    outcomes = []
+    for number, files in enumerate(wrecks):
+        (copy := tmp_path / str(number)).mkdir()
+        for name, content in files.items():
+            (copy / name).write_bytes(content)
+        outcomes.append(reopened(copy))
+    before, after = outcomes.count((old, [])), outcomes.count((new, []))
+    assert before > 1 and after > 1 and outcomes == before * [(old, [])] + after * [(new, [])]
+
+
+def test_the_released_version_refuses_this_format_and_says_why(saved):
+    folder, _, last = saved
+    script = "import sys, eitestd.state.disk as disk; disk.DiskStore(sys.argv[1]).load()"
+    run = subprocess.run([sys.executable, "-c", script, folder], env=released_env(), capture_output=True)
+    assert b"has format 2, and this release reads up to 1; upgrade eitestd" in run.stderr
+    assert reopened(folder) == (last, [])
+
+
+@pytest.mark.parametrize("value", [b"", b"\0", bytes(999), stored_format.pack(bytes(999))])
+def test_a_value_that_looks_packed_comes_back_as_it_was(value):
+    assert stored_format.unpack(stored_format.pack(value)) == value

@@ -70,9 +70,9 @@ def test_records_of_a_stray_producer_are_passed_over():
 
 def test_a_newer_format_is_refused(monkeypatch):
     with monkeypatch.context() as later_release:
-        later_release.setattr(stored_format, "FORMAT", 2)
+        later_release.setattr(stored_format, "FORMAT", 3)
         log = list(read([])[2].records({}))
-    with pytest.raises(RunError, match="somewhere: the checkpoint has format 2"):
+    with pytest.raises(RunError, match="somewhere: the checkpoint has format 3"):
         read(log)
 
 

@@ -11,10 +11,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from eitestd.state.errors import Damaged
-from eitestd.state.format import Head, checksum, unpack
+from eitestd.state.format import Head, checksum, pack, unpack
 
-Rows = Iterable[tuple[str, bytes | None]]
-"""Keys with packed values; None deletes."""
+Entry = tuple[bytes, int, bytes | None]
+"""A key, a checksum and a packed value. None deletes, and its checksum is 0."""
 
 JOURNAL = "-journal"
 
@@ -57,14 +57,14 @@ class CheckpointFile(Mapping[str, bytes]):
             raise
 
     @classmethod
-    def create(cls, path: Path, rows: Rows, generation: int) -> "CheckpointFile":
+    def create(cls, path: Path, entries: Iterable[Entry], generation: int) -> "CheckpointFile":
         """The file appears whole or not at all."""
         draft = draft_of(path)
         draft.unlink(missing_ok=True)
         try:
             with contextlib.closing(_connect(draft, "rwc")) as database, _explained(draft):
                 database.executescript("PRAGMA journal_mode = OFF;" + _SCHEMA)
-                _write(database, rows, Head(generation, 0))
+                _write(database, entries, Head(generation, 0))
             # The journal of a file that this one replaces would be played back onto it.
             Path(f"{path}{JOURNAL}").unlink(missing_ok=True)
             draft.replace(path)
@@ -73,14 +73,14 @@ class CheckpointFile(Mapping[str, bytes]):
         _sync(path.parent)
         return cls(path)
 
-    def write(self, rows: Rows, generation: int) -> None:
+    def write(self, entries: Iterable[Entry], generation: int) -> None:
         """One transaction."""
         with _explained(self.path):
             if not self.is_in_place():
                 raise Damaged("it was removed or replaced while in use")
             if self._read_head() != self.head:
                 raise Damaged("its head has changed")
-            self.head = _write(self._database, rows, Head(generation, self.head.digest))
+            self.head = _write(self._database, entries, Head(generation, self.head.digest))
 
     def verify(self) -> dict[bytes, int]:
         """Read all of it, and return each key's checksum."""
@@ -89,16 +89,23 @@ class CheckpointFile(Mapping[str, bytes]):
                 raise Damaged("SQLite's integrity check fails")
             if self._database.execute("PRAGMA auto_vacuum").fetchall() != [(1,)] or not self._is_writable():
                 raise Damaged("its header has changed")
-        return {key: sum_ for key, sum_, _ in self._checked_rows()}
+        return {key: sum_ for key, sum_, _ in self.entries()}
 
-    def rows(self) -> Rows:
-        return ((key.decode(), packed) for key, _, packed in self._checked_rows())
+    def entries(self) -> Iterator[Entry]:
+        digest, query = 0, "SELECT key, checksum, value FROM entries"
+        with _explained(self.path), contextlib.closing(self._database.execute(query)) as rows:
+            for row in rows:
+                yield _checked(*row)
+                digest ^= row[1]
+            if digest != self.head.digest:
+                raise Damaged("entries are missing or out of date")
 
-    def packed(self, key: str) -> bytes | None:
+    def entry(self, key: bytes) -> Entry:
         with _explained(self.path):
-            query = "SELECT key, checksum, value FROM entries WHERE key = ?"
-            row = self._database.execute(query, (key.encode(),)).fetchone()
-            return None if row is None else _checked(*row)[2]
+            row = self._database.execute(
+                "SELECT checksum, value FROM entries WHERE key = ?", (key,)
+            ).fetchone()
+            return (key, 0, None) if row is None else _checked(key, *row)
 
     def is_in_place(self) -> bool:
         return self.path.exists() and self.path.stat().st_ino == self._inode
@@ -107,10 +114,16 @@ class CheckpointFile(Mapping[str, bytes]):
         self._database.close()
 
     def __getitem__(self, key: str) -> bytes:
-        packed = self.packed(key)
-        if packed is None:
-            raise KeyError(key)
-        return unpack(packed)
+        """Only a file that has just been verified is read so, and its checksums are not taken again."""
+        with _explained(self.path):
+            if (found := _find(self._database, key.encode())) is None:
+                raise KeyError(key)
+            with self._database.blobopen("entries", "value", found[0], readonly=True) as value:
+                return unpack(value.read())
+
+    def __contains__(self, key: object) -> bool:
+        with _explained(self.path):
+            return _find(self._database, str(key).encode()) is not None
 
     def __iter__(self) -> Iterator[str]:
         # Not a generator: a cursor that is left open would block the next transaction.
@@ -126,21 +139,15 @@ class CheckpointFile(Mapping[str, bytes]):
         heads = self._database.execute("SELECT head FROM head").fetchall()
         return Head.decode(heads[0][0] if len(heads) == 1 else None, str(self.path))
 
-    def _checked_rows(self) -> Iterator[tuple[bytes, int, bytes]]:
-        digest = 0
-        with _explained(self.path):
-            query = "SELECT key, checksum, value FROM entries"
-            with contextlib.closing(self._database.execute(query)) as rows:
-                for row in rows:
-                    yield _checked(*row)
-                    digest ^= row[1]
-            if digest != self.head.digest:
-                raise Damaged("entries are missing or out of date")
-
     def _is_writable(self) -> bool:
         """With another number in byte 18 of its header, SQLite reads a file but never writes it again."""
         with self.path.open("rb") as file:
             return file.read(19)[18:] == b"\x01"
+
+
+def entry_of(name: str, value: bytes | None) -> Entry:
+    key = name.encode()
+    return (key, 0, None) if value is None else (key, checksum(key, packed := pack(value)), packed)
 
 
 def draft_of(path: Path) -> Path:
@@ -153,13 +160,14 @@ def _connect(path: Path, mode: str = "rw") -> sqlite3.Connection:
         return sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
 
 
-def _write(database: sqlite3.Connection, rows: Rows, head: Head) -> Head:
+def _write(database: sqlite3.Connection, entries: Iterable[Entry], head: Head) -> Head:
     digest = head.digest
     # EXTRA also syncs the removal of the journal, which is the moment of commit.
-    database.executescript(f"PRAGMA synchronous = EXTRA; PRAGMA cache_size = -{_CACHE_KIB}; BEGIN IMMEDIATE")
+    settings = f"PRAGMA synchronous = EXTRA; PRAGMA secure_delete = OFF; PRAGMA cache_size = -{_CACHE_KIB}"
+    database.executescript(f"{settings}; BEGIN IMMEDIATE")
     try:
-        for name, packed in rows:
-            digest ^= _write_row(database, name.encode(), packed)
+        for entry in entries:
+            digest ^= _write_entry(database, *entry)
         head = Head(head.generation, digest)
         database.execute("DELETE FROM head")
         database.execute("INSERT INTO head VALUES (?)", (head.encode(),))
@@ -170,13 +178,16 @@ def _write(database: sqlite3.Connection, rows: Rows, head: Head) -> Head:
     return head
 
 
-def _write_row(database: sqlite3.Connection, key: bytes, packed: bytes | None) -> int:
+def _find(database: sqlite3.Connection, key: bytes) -> tuple[int, object] | None:
+    query = "SELECT rowid, checksum FROM entries WHERE key = ?"
+    return database.execute(query, (key,)).fetchone()  # type: ignore[no-any-return]
+
+
+def _write_entry(database: sqlite3.Connection, key: bytes, new: int, packed: bytes | None) -> int:
     """Returns the change of the digest."""
-    found = database.execute("SELECT rowid, checksum FROM entries WHERE key = ?", (key,)).fetchone()
-    row, old = found or (None, 0)
+    row, old = _find(database, key) or (None, 0)
     if not isinstance(old, int):
         raise Damaged("an entry has no checksum")
-    new = 0 if packed is None else checksum(key, packed)
     if packed is None:
         database.execute("DELETE FROM entries WHERE rowid = ?", (row,))
     elif row is None:
@@ -186,7 +197,7 @@ def _write_row(database: sqlite3.Connection, key: bytes, packed: bytes | None) -
     return old ^ new
 
 
-def _checked(key: object, sum_: object, packed: object) -> tuple[bytes, int, bytes]:
+def _checked(key: object, sum_: object, packed: object) -> Entry:
     if isinstance(key, bytes) and isinstance(packed, bytes) and (true_sum := checksum(key, packed)) == sum_:
         return key, true_sum, packed
     raise Damaged("an entry fails its checksum")

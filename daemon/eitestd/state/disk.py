@@ -6,15 +6,16 @@ last save and of this one.
 """
 
 from collections.abc import Iterable, Mapping
-from itertools import chain
+from concurrent.futures import ThreadPoolExecutor
+from itertools import chain, starmap
 from pathlib import Path
 from typing import Self
 
 from eitestd.model.errors import RunError
-from eitestd.state.checkpoint_file import CheckpointFile, DamagedFile, Rows, draft_of
+from eitestd.state.checkpoint_file import CheckpointFile, DamagedFile, Entry, draft_of, entry_of
 from eitestd.state.errors import Damaged
 from eitestd.state.folder import lock, set_aside
-from eitestd.state.format import Changes, pack
+from eitestd.state.format import Changes
 
 _NAMES = ("checkpoint-a.db", "checkpoint-b.db")
 
@@ -28,7 +29,7 @@ class DiskStore:
         self._paths = [self._folder / name for name in _NAMES]
         self._newest: CheckpointFile | None = None
         self._older: CheckpointFile | None = None
-        self._behind: set[str] = set()
+        self._behind: set[bytes] = set()
         """The keys in which the older file differs from the newest."""
         self._is_loaded = False
         self._needs_everything = False
@@ -66,14 +67,15 @@ class DiskStore:
             self._give_up(DamagedFile(self._newest.path, "it was removed or replaced while in use"))
         if self._needs_everything:
             raise Damaged(f"{self._folder}: the newest checkpoint was damaged while in use")
+        keys = {key.encode() for key in changes}
         try:
-            written = self._write(changes)
+            written = self._write(starmap(entry_of, changes.items()), keys)
         except DamagedFile as error:
             if not self._give_up(error):
                 raise
             self.save(changes)
         else:
-            self._older, self._newest, self._behind = self._newest, written, set(changes)
+            self._older, self._newest, self._behind = self._newest, written, keys
 
     def replace(self, entries: Iterable[tuple[str, bytes]]) -> None:
         """Save exactly `entries`, one at a time, to both files."""
@@ -82,10 +84,10 @@ class DiskStore:
         if not (self._folder / "lock").exists():
             stale, self._lock = self._lock, lock(self._folder)
             stale.close()
-        self._start_over((key, pack(value)) for key, value in entries)
+        self._start_over(starmap(entry_of, entries))
         self._needs_everything = False
         assert self._newest is not None
-        self._start_over(self._newest.rows())
+        self._start_over(self._newest.entries())
 
     def close(self) -> None:
         self._close_files()
@@ -99,26 +101,24 @@ class DiskStore:
     def _files(self) -> list[CheckpointFile]:
         return [file for file in (self._newest, self._older) if file is not None]
 
-    def _write(self, changes: Changes) -> CheckpointFile:
+    def _write(self, changes: Iterable[Entry], keys: set[bytes]) -> CheckpointFile:
         newest, older = self._newest, self._older
-        rows: Rows = ((key, None if value is None else pack(value)) for key, value in changes.items())
         if newest is None:
-            return self._create(rows)
+            return self._create(changes)
         if older is None:
-            return self._create(chain((row for row in newest.rows() if row[0] not in changes), rows))
-        missed = ((key, newest.packed(key)) for key in sorted(self._behind) if key not in changes)
-        older.write(chain(missed, rows), self._next_generation)
+            return self._create(chain((entry for entry in newest.entries() if entry[0] not in keys), changes))
+        older.write(chain(map(newest.entry, sorted(self._behind - keys)), changes), self._next_generation)
         return older
 
-    def _create(self, rows: Rows) -> CheckpointFile:
+    def _create(self, entries: Iterable[Entry]) -> CheckpointFile:
         """A new file in the older one's place."""
         files = self._files
         path = self._paths[bool(files) and files[0].path == self._paths[0]]
-        return CheckpointFile.create(path, rows, self._next_generation)
+        return CheckpointFile.create(path, entries, self._next_generation)
 
-    def _start_over(self, rows: Rows) -> None:
+    def _start_over(self, entries: Iterable[Entry]) -> None:
         """With no older file on record, the next save copies the newest whole."""
-        written = self._create(rows)
+        written = self._create(entries)
         kept = self._files[:1]
         is_copy = bool(kept) and kept[0].head.digest == written.head.digest
         for file in self._files[is_copy:]:
@@ -127,17 +127,16 @@ class DiskStore:
 
     def _open_files(self) -> None:
         present = [path for path in self._paths if path.exists()]
-        whole: list[tuple[CheckpointFile, dict[bytes, int]]] = []
-        errors: list[DamagedFile] = []
-        try:
-            for path in present:
-                try:
-                    whole.append(_open_whole(path))
-                except DamagedFile as error:
-                    errors.append(error)
-        finally:
-            whole.sort(key=lambda each: -each[0].head.generation)
-            self._newest, self._older = ([file for file, _ in whole] + [None, None])[:2]
+        with ThreadPoolExecutor() as threads:  # SQLite and SHA-256 release the GIL
+            attempts = [threads.submit(_open_whole, path) for path in present]
+        whole = [attempt.result() for attempt in attempts if attempt.exception() is None]
+        whole.sort(key=lambda each: -each[0].head.generation)
+        self._newest, self._older = ([file for file, _ in whole] + [None, None])[:2]
+        errors = []
+        for error in filter(None, (attempt.exception() for attempt in attempts)):
+            if not isinstance(error, DamagedFile):
+                raise error
+            errors.append(error)
         # Nothing is moved or removed until both files are known not to be of a newer format.
         for path in self._paths:
             draft_of(path).unlink(missing_ok=True)
@@ -149,7 +148,7 @@ class DiskStore:
             self.damage += [f"{path} is missing; {outcome}" for path in self._paths if path not in present]
         if len(whole) == 2:
             (_, new), (_, old) = whole
-            self._behind = {key.decode() for key in chain(new, old) if new.get(key) != old.get(key)}
+            self._behind = {key for key, _ in new.items() ^ old.items()}
 
     def _give_up(self, error: DamagedFile) -> bool:
         """Stop using a file that was damaged while in use. Returns whether saving can go on without it."""

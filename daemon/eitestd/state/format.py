@@ -10,20 +10,23 @@ import cramjam
 from eitestd.model.errors import RunError
 from eitestd.state.errors import Damaged
 
-FORMAT = 1
+FORMAT = 2
 
 Changes = Mapping[str, bytes | None]
 """New values by key; None deletes."""
 
 _CHECKSUM_BYTES = 8
+_PLAIN = b"\0"  # no Zstandard frame begins so
 
 
 def pack(value: bytes) -> bytes:
-    return bytes(cramjam.zstd.compress(value, level=3))
+    """A negative level only looks for repeats, so it wastes little time on noise."""
+    frame = cramjam.zstd.compress(value, level=-1)
+    return bytes(frame) if len(frame) < 0.9 * len(value) else _PLAIN + value
 
 
 def unpack(packed: bytes) -> bytes:
-    return bytes(cramjam.zstd.decompress(packed))
+    return packed[1:] if packed.startswith(_PLAIN) else bytes(cramjam.zstd.decompress(packed))
 
 
 def checksum(key: bytes, value: bytes) -> int:
