@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from eitestd.formats.base import decode_each
+from eitestd.formats.base import RowSink, decode_each
 from tests.support.producers import home_assistant_state
 from tests.support.records import TIME_US, decode, readings, reasons, records, rows
 
@@ -135,7 +135,7 @@ def test_a_fault_of_ours_costs_one_message():
     def read(record, rows):
         rows.add_reading("site", "stream", TIME_US, 1 / int(record.value))
 
-    decoded = decode_each(records(b"0", b"2"), read)
+    decoded = decode_each(records(b"0", b"2"), read, RowSink())
     assert (reasons(decoded), readings(decoded)) == ([(0, "internal_error")], {"stream": 0.5})
 
 

@@ -1,5 +1,4 @@
 import json
-from datetime import UTC, datetime, timedelta, timezone
 
 import pytest
 from hypothesis import given
@@ -8,7 +7,6 @@ from hypothesis import strategies as st
 from eitestd.config.inputs import Input
 from eitestd.config.limits import Limits
 from eitestd.formats import native
-from eitestd.formats.base import decode_each
 from eitestd.formats.decoding import InputDecoder
 from tests.support.records import RECORD_TIME_MS, records, rows
 
@@ -117,27 +115,6 @@ def test_the_input_gives_site_and_zone_to_messages_that_have_none():
     decoder = InputDecoder(Input(topic="t", site="cabin", timezone="America/New_York"), Limits())
     decoded = decoder.decode(records(b'{"event":"e","time":"2026-03-14T05:30:00"}', GOOD), TIME_US)
     assert rows(decoded.batch) == [("cabin", "e", True, TIME_US, None, None), GOOD_ROW]
-
-
-ZONES = st.sampled_from([UTC, timezone(timedelta(hours=5, minutes=30))])
-TIMES = [
-    st.datetimes(datetime(1800, 1, 1), datetime(2200, 1, 1), timezones=ZONES).map(datetime.isoformat),
-    st.integers(-(10**10), 10**10) | st.floats(0, 5e9),
-    st.integers(10**11, 5 * 10**12) | st.floats(1e11, 5e12),
-    st.none() | st.integers(0, 10**20),
-]
-
-
-@given(st.data(), st.sampled_from(TIMES))
-def test_the_fast_path_reads_what_the_careful_one_does(data, times):
-    names = st.sampled_from(["a", "b"])
-    reading = {"stream": names, "time": times, "value": st.none() | st.floats(-1e9, 1e9)}
-    message = st.one_of(
-        st.fixed_dictionaries(reading, optional={"site": names}),
-        st.fixed_dictionaries({"event": names, "time": times}, optional={"value": st.just(1)}),
-    )
-    given_ = records(*(json.dumps(m).encode() for m in data.draw(st.lists(message, max_size=5))))
-    assert rows(native.decode(given_).batch) == rows(decode_each(given_, native.read_message).batch)
 
 
 @given(st.integers(0, len(GOOD)), st.integers(0, 12), st.binary(max_size=4) | st.text().map(str.encode))

@@ -16,7 +16,7 @@ from eitestd.files.table import Table, make_table
 from eitestd.formats import native
 from eitestd.formats.base import Unreadable
 from eitestd.formats.json_body import load_object
-from eitestd.formats.local_time import LocalTime
+from eitestd.formats.timestamps import LocalTime
 from eitestd.model.batch import Batch
 
 _LINES_PER_PART = 100_000

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eitestd.files.table import Table
-from eitestd.formats.local_time import LocalTime
+from eitestd.formats.timestamps import LocalTime
 from eitestd.model.times import DAY, EPOCH
 
 

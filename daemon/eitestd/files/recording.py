@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from eitestd.model.batch import Batch, SeriesKey
+from eitestd.model.batch import Batch, SeriesKey, joined
 
 _SAMPLES_PER_BATCH = 64
 
@@ -101,22 +101,13 @@ def _folded(name: str) -> str:
 
 
 def _concatenate(batches: Sequence[Batch]) -> Batch:
-    sources: dict[tuple[str, str, bool], int] = {}
-    source_ids = []
+    sources: dict[SeriesKey, int] = {}
+    renumbered = []
     for batch in batches:
         new_ids = np.zeros(len(batch.sources), dtype=np.int32)
         for old_id in np.flatnonzero(np.bincount(batch.source_ids)).tolist():
             new_ids[old_id] = sources.setdefault(batch.sources[old_id], len(sources))
-        source_ids.append(new_ids[batch.source_ids])
+        renumbered.append(replace(batch, source_ids=new_ids[batch.source_ids]))
     change_only = {source for batch in batches if batch.change_only for source in batch.sources}
-    texts = None
-    if any(batch.texts is not None for batch in batches):
-        texts = np.concatenate([np.full(len(b), None) if b.texts is None else b.texts for b in batches])
-    return Batch(
-        list(sources),
-        np.concatenate(source_ids),
-        np.concatenate([batch.times_us for batch in batches]),
-        np.concatenate([batch.values for batch in batches]),
-        texts,
-        [source in change_only for source in sources] if change_only else False,
-    )
+    batch = joined(list(sources), renumbered)
+    return replace(batch, change_only=[source in change_only for source in sources] if change_only else False)

@@ -9,10 +9,9 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from eitestd.formats.local_time import LocalTime
-from eitestd.formats.timestamps import parse_time
+from eitestd.formats.timestamps import LocalTime, parse_time
 from eitestd.formats.values import parse_value
-from eitestd.model.batch import Batch, BatchBuilder
+from eitestd.model.batch import DEFAULT_SITE, Batch, BatchBuilder
 from eitestd.model.times import DAY, LATEST_US, MILLISECOND
 
 MOST_PARTS = 100_000
@@ -68,26 +67,48 @@ class Unreadable(Exception):
 class RowSink:
     """Where a format puts what it reads. Names are checked before they can multiply."""
 
-    def __init__(self, name_length: int) -> None:
-        self.name_length = name_length
+    def __init__(
+        self, name_length: int = sys.maxsize, local: LocalTime | None = None, default_site: str = DEFAULT_SITE
+    ) -> None:
+        self.name_length, self.local, self.default_site = name_length, local, default_site
         self.builder = BatchBuilder()
         self.error: Unreadable | None = None
         """The first part of the present message that could not be read."""
         self.room = MOST_PARTS
+
+    def time_of(self, value: object, record: Record, sender: Hashable) -> int:
+        """A message's own time or, where it has none, its record's."""
+        received_us = record.timestamp * MILLISECOND
+        if value is None:
+            if not 0 <= received_us < LATEST_US:
+                raise Unreadable("bad_time", "neither the message nor its record has a time")
+            return received_us
+        try:
+            return parse_time(value, self.local, sender, received_us)
+        except ValueError as error:
+            raise Unreadable("bad_time", str(error)) from None
+
+    def device_time_of(self, value: object, record: Record, sender: Hashable) -> int:
+        """`time_of` for producers whose clock counts from 1970 until it is set."""
+        time_us = self.time_of(value, record, sender)
+        if -DAY <= time_us < 365 * DAY:
+            raise Unreadable("clock_unset", "the time is in 1970, so the sender's clock is not set")
+        return time_us
 
     def add_reading(self, site: str, stream: str, time_us: int, value: object) -> None:
         try:
             number, text = parse_value(value)
         except ValueError as error:
             raise Unreadable("bad_value", str(error)) from None
-        self.check_name(site)
-        self.check_name(stream)
-        self.builder.add_reading(site, stream, time_us, number, text)
+        self.builder.add_reading(self.checked_site(site, stream), stream, time_us, number, text)
 
     def add_event(self, site: str, event: str, time_us: int) -> None:
+        self.builder.add_event(self.checked_site(site, event), event, time_us)
+
+    def checked_site(self, site: str, name: str) -> str:
         self.check_name(site)
-        self.check_name(event)
-        self.builder.add_event(site, event, time_us)
+        self.check_name(name)
+        return self.default_site if site == DEFAULT_SITE else site
 
     def read_parts(self, parts: Iterable[_Item], read: Callable[[_Item], None]) -> None:
         """Read the parts of a message, such as its lines or fields. A bad one does not cost the others."""
@@ -116,9 +137,8 @@ Read = Callable[[Record, RowSink], None]
 """Adds one message's rows, or raises Unreadable. Rows that it added before are kept."""
 
 
-def decode_each(records: Sequence[Record], read: Read, name_length: int = sys.maxsize) -> Decoded:
+def decode_each(records: Sequence[Record], read: Read, rows: RowSink) -> Decoded:
     """Read records of one partition, in order. Whatever they hold, it does not raise."""
-    rows = RowSink(name_length)
     row_counts = [0]
     rejects = []
     for record in records:
@@ -148,27 +168,6 @@ def body_of(record: Record) -> bytes:
 def header_of(record: Record, name: str) -> bytes | None:
     """The last header of that name, as Kafka's own clients take it."""
     return dict(record.headers).get(name) if record.headers else None
-
-
-def time_of(value: object, record: Record, local: LocalTime | None = None, sender: Hashable = None) -> int:
-    """A message's own time or, where it has none, its record's."""
-    received_us = record.timestamp * MILLISECOND
-    if value is None:
-        if not 0 <= received_us < LATEST_US:
-            raise Unreadable("bad_time", "neither the message nor its record has a time")
-        return received_us
-    try:
-        return parse_time(value, local, sender, received_us)
-    except ValueError as error:
-        raise Unreadable("bad_time", str(error)) from None
-
-
-def device_time_of(value: object, record: Record, local: LocalTime | None, sender: Hashable = None) -> int:
-    """`time_of` for producers whose clock counts from 1970 until it is set."""
-    time_us = time_of(value, record, local, sender)
-    if -DAY <= time_us < 365 * DAY:
-        raise Unreadable("clock_unset", "the time is in 1970, so the sender's clock is not set")
-    return time_us
 
 
 def name_of(value: object, field: str) -> str:

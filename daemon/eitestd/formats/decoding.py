@@ -1,6 +1,7 @@
 """An input's decoder, with the checks that hold for every format."""
 
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -10,28 +11,28 @@ import numpy as np
 from eitestd.config.inputs import Input
 from eitestd.config.limits import Limits
 from eitestd.formats import native
-from eitestd.formats.base import Decoded, Read, Record, Reject, column_of, decode_each
-from eitestd.formats.local_time import LocalTime
+from eitestd.formats.base import Decoded, Record, Reject, RowSink, column_of
+from eitestd.formats.plans import decode_batch
+from eitestd.formats.timestamps import LocalTime
 from eitestd.model.batch import DEFAULT_SITE
 from eitestd.model.times import format_time
 
 
 class InputDecoder:
     def __init__(self, input_: Input, limits: Limits) -> None:
-        self._input = input_
         self._limits = limits
-        self._change_only = input_.change_only
-        if self._change_only is None:
-            self._change_only = input_.format == "home_assistant"
-        self._read: Read | None = None
-        self._decode: Callable[[Sequence[Record]], Decoded]
-        if input_.is_native:
-            self._decode = partial(native.decode, local=LocalTime(input_.timezone))
-        else:
-            # Imported only when used: some need an extra.
-            module = "documents" if input_.format == "json" else input_.format
-            self._read = read = import_module(f"{__package__}.{module}").reader(input_)
-            self._decode = partial(decode_each, read=read, name_length=limits.name_length)
+        is_home_assistant = input_.format == "home_assistant"
+        self._change_only = is_home_assistant if input_.change_only is None else input_.change_only
+        # Imported only when used: some need an extra.
+        module = "documents" if input_.format == "json" else input_.format
+        self._read = (
+            native.READER if input_.is_native else import_module(f"{__package__}.{module}").reader(input_)
+        )
+        # A native message's names cannot multiply, and the engine checks their length.
+        name_length = sys.maxsize if input_.is_native else limits.name_length
+        self._new_sink = partial(
+            RowSink, name_length, LocalTime(input_.timezone), input_.site or DEFAULT_SITE
+        )
 
     async def prepare(self, records: Sequence[Record]) -> None:
         """Fetch what `decode` needs for these records. After an OSError, keep them and try again."""
@@ -41,19 +42,15 @@ class InputDecoder:
     def decode(self, records: Sequence[Record], now_us: int) -> Decoded:
         """Read records of one partition. `now_us` is the wall clock. A record is rejected once at most."""
         decoded = self._refuse_future(self._decode_unless_large(records), records, now_us)
-        batch, site = decoded.batch, self._input.site
-        if site is not None:
-            sources = [(site if at == DEFAULT_SITE else at, name, kind) for at, name, kind in batch.sources]
-            batch = replace(batch, sources=sources)
-        return replace(decoded, batch=replace(batch, change_only=bool(self._change_only)))
+        return replace(decoded, batch=replace(decoded.batch, change_only=self._change_only))
 
     def _decode_unless_large(self, records: Sequence[Record]) -> Decoded:
         limit = self._limits.message_bytes
         if max(map(len, filter(None, column_of(records, "value"))), default=0) <= limit:
-            return self._decode(records)
+            return decode_batch(records, self._read, self._new_sink())
         large = [record for record in records if record.value and len(record.value) > limit]
         kept = [i for i, record in enumerate(records) if len(record.value or b"") <= limit]
-        decoded = self._decode([records[i] for i in kept])
+        decoded = decode_batch([records[i] for i in kept], self._read, self._new_sink())
         detail = f"the message is over limits.message_bytes ({limit})"
         rejects = [Reject(record, "too_large", detail) for record in large]
         return Decoded(decoded.batch, np.array(kept, np.intp)[decoded.origins], rejects + decoded.rejects)
@@ -67,4 +64,4 @@ class InputDecoder:
         for origin, time_us in zip(decoded.origins[ahead], batch.times_us[ahead].tolist(), strict=True):
             detail = f"{format_time(time_us)} is further ahead than limits.clock_ahead"
             rejects.setdefault(id(records[origin]), Reject(records[origin], "future", detail))
-        return Decoded(batch.take(~ahead), decoded.origins[~ahead], list(rejects.values()))
+        return Decoded(batch.take(~ahead).compacted(), decoded.origins[~ahead], list(rejects.values()))

@@ -8,10 +8,10 @@ from typing import Any
 
 from eitestd.config.inputs import Input
 from eitestd.config.paths import Paths, Steps, Template, parse_path, parse_template
-from eitestd.formats.base import Read, Record, RowSink, Unreadable, body_of, device_time_of
+from eitestd.formats.base import Read, Record, RowSink, Unreadable
 from eitestd.formats.json_body import MOST_NESTING, TOO_DEEP, load_json_or_text
-from eitestd.formats.local_time import LocalTime
 from eitestd.formats.message import MISSING, SITE_KEYS, Message, no_name, unnamed_site, walk
+from eitestd.formats.trees import on_the_way_to, tree_reader
 from eitestd.formats.values import edge_list, parse_value
 
 _GRAPH_KEYS = {"edges", "links", "nodes", "directed", "multigraph", "graph"}
@@ -42,10 +42,10 @@ def reader(input_: Input) -> Read:
     """The `json` format with `paths`."""
     documents = Documents(input_)
 
-    def read(record: Record, rows: RowSink) -> None:
-        documents.read(Message(record, load_json_or_text(body_of(record))), rows)
+    def read(record: Record, body: object, rows: RowSink) -> None:
+        documents.read(Message(record, body), rows)
 
-    return read
+    return tree_reader(load_json_or_text, read, on_the_way_to(documents.deciding_paths), input_.paths)
 
 
 class Documents:
@@ -59,7 +59,12 @@ class Documents:
         self._times = [paths.time] if paths.time else list(map(parse_path, defaults.time))
         self._values = paths.value or tuple(map(parse_path, defaults.value))
         self._main_field = defaults.main_field
-        self._local = LocalTime(input_.timezone)
+        names = [*self._sites, *self._streams, *self._stream_parts, *self._events]
+        self.measuring_paths = [*self._times, *self._values]
+        self.deciding_paths = [path for name in names for path in name.paths]
+        """Where a message has what decides its rows. The way to a value or a time may lead through a text."""
+        self.deciding_paths += [path[:-1] for path in self.measuring_paths]
+        self.deciding_paths += [(*paths.each, "0")] if paths.each else []
 
     def read(self, message: Message, rows: RowSink) -> None:
         """A message that is a list of objects is read as so many messages."""
@@ -88,7 +93,7 @@ class Documents:
                 taken.add(path)
                 time = found
                 break
-        return site, stream, device_time_of(time, message.record, self._local, (site, stream)), taken
+        return site, stream, rows.device_time_of(time, message.record, (site, stream)), taken
 
     def _read_items(self, message: Message, rows: RowSink) -> None:
         items = walk(message.scopes[0], self._paths.each) if self._paths.each else None

@@ -1,7 +1,7 @@
 """Says why nothing is being tested, when messages do arrive."""
 
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from itertools import islice
 
@@ -10,12 +10,12 @@ from eitestd.config.inputs import Input
 from eitestd.config.monitors import Monitor
 from eitestd.formats.base import Decoded, Record, Reject
 from eitestd.formats.guess import advise_format
-from eitestd.model.batch import SeriesKey
 
 REJECTED_IN_A_ROW = 100
 """How many make a topic that was read before count as all rejected."""
 
-_MOST_SOURCES = 200_000
+_MOST_SERIES = 200_000
+_MOST_SITES = 50_000
 _MOST_EXAMPLES = 500
 _EXCERPT_LENGTH = 200
 
@@ -33,8 +33,8 @@ class _Topic:
 class _Wants:
     monitor: Monitor
     has_site: bool = False
-    has_stream: bool = False
-    has_event: bool = False
+    event_sites: set[str] = field(default_factory=set)
+    stream_sites: set[str] = field(default_factory=set)
 
 
 class Hints:
@@ -43,9 +43,8 @@ class Hints:
     def __init__(self, monitors: Sequence[Monitor]) -> None:
         self._topics: dict[str, _Topic] = {}
         self._wants = {monitor.name: _Wants(monitor) for monitor in monitors}
-        self._sites: dict[tuple[str, bool], set[str]] = {}
-        """By monitor, and whether for its event or its streams: the sites where that was seen."""
-        self._seen: set[SeriesKey] = set()
+        self._seen: set[int] = set()
+        """Series by their hash, so that a long name is not kept."""
         self._examples: dict[tuple[str, bool], str] = {}
         """By name, and whether it is an event's: a site that has it."""
 
@@ -56,18 +55,18 @@ class Hints:
         topic = self._topics.setdefault(records[0].topic, _Topic(input_))
         if len(decoded.batch):
             topic.was_read, topic.example, topic.sentence = True, None, None
-            topic.rejected_in_a_row = len(records) - 1 - int(decoded.origins.max())
+            topic.rejected_in_a_row = len(records) - 1 - int(decoded.origins[-1])
         else:
             topic.rejected_in_a_row += len(records)
         if topic.rejected_in_a_row and topic.example is None:
             topic.example = max(decoded.rejects, key=lambda r: (bool(r.record.value), r.record.offset))
-        if self._wants:
-            if len(self._seen) > _MOST_SOURCES:
+        if self._wants and not self._seen.issuperset(map(hash, decoded.batch.sources)):
+            if len(self._seen) > _MOST_SERIES:
                 self._seen.clear()
-            for source in decoded.batch.sources:
-                if source not in self._seen:
-                    self._seen.add(source)
-                    self._match(*source)
+            for key in decoded.batch.sources:
+                if hash(key) not in self._seen:
+                    self._seen.add(hash(key))
+                    self._match(*key)
 
     def sentences(self, working: Collection[str] = ()) -> dict[str, str]:
         """What is wrong now, under keys that stay the same while it lasts.
@@ -88,34 +87,36 @@ class Hints:
         return {f"monitor {name}": f"monitor {name} {self._lack(wants)}" for name, wants in wanting.items()}
 
     def _match(self, site: str, name: str, is_event: bool) -> None:
+        shown = site[:_EXCERPT_LENGTH]
         if len(self._examples) < _MOST_EXAMPLES:
-            self._examples.setdefault((name[:_EXCERPT_LENGTH], is_event), site[:_EXCERPT_LENGTH])
+            self._examples.setdefault((name[:_EXCERPT_LENGTH], is_event), shown)
         for wants in list(self._wants.values()):
             monitor = wants.monitor
-            if not matches(site, monitor.sites):
+            is_its_event = name == (monitor.event.name if is_event else monitor.event.stream)
+            had_stream = shown in wants.stream_sites
+            if (had_stream and not is_its_event) or not matches(site, monitor.sites):
                 continue
             wants.has_site = True
-            is_its_event = name == (monitor.event.name if is_event else monitor.event.stream)
-            is_its_stream = not is_event and matches(name, monitor.streams)
-            wants.has_event |= is_its_event
-            wants.has_stream |= is_its_stream
-            at_event, at_stream = (self._sites.setdefault((monitor.name, e), set()) for e in (True, False))
-            for sites, is_here in ((at_event, is_its_event), (at_stream, is_its_stream)):
-                if is_here and len(sites) < _MOST_SOURCES:
-                    sites.add(site)
-            if site in at_event and site in at_stream:
+            has_event = is_its_event or shown in wants.event_sites
+            has_stream = had_stream or (not is_event and matches(name, monitor.streams))
+            for sites, is_here in ((wants.event_sites, has_event), (wants.stream_sites, has_stream)):
+                if is_here and len(sites) < _MOST_SITES:
+                    sites.add(shown)
+            if has_event and has_stream:
                 del self._wants[monitor.name]
 
     def _lack(self, wants: _Wants) -> str:
         monitor = wants.monitor
         if not wants.has_site:
             return f"matches no site; sites read include {_some(dict.fromkeys(self._examples.values()))}"
-        streams, events = ([name for name, kind in self._examples if kind == e] for e in (False, True))
-        if not wants.has_stream:
+        streams, events = (
+            [name for name, is_event in self._examples if is_event == e] for e in (False, True)
+        )
+        if not wants.stream_sites:
             read = f"streams read include {_some(streams, monitor.streams[0])}"
             return f"matches no stream; {read if streams else 'only events have been read'}"
-        if wants.has_event:
-            at_event, at_stream = (_some(self._sites[monitor.name, e]) for e in (True, False))
+        if wants.event_sites:
+            at_event, at_stream = _some(wants.event_sites), _some(wants.stream_sites)
             return (
                 f"has its event at site {at_event} and its streams at {at_stream}, and only one site's are "
                 "held together; set site or paths.site on the inputs"

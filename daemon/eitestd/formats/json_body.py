@@ -11,6 +11,7 @@ from eitestd.formats.base import Unreadable
 MOST_NESTING = 64
 """Objects and lists inside each other."""
 
+SHALLOW_BYTES = 2 * MOST_NESTING
 TOO_DEEP = f"the message is nested over {MOST_NESTING} deep"
 
 
@@ -27,7 +28,7 @@ def load_json(body: bytes) -> Any:
         raise Unreadable("malformed", f"not JSON: {error}") from None
     if document is None:
         raise Unreadable("null", "the message is JSON null")
-    if may_be_too_deep(body) and _is_too_deep(document):
+    if _may_be_too_deep(body) and _is_too_deep(document):
         raise Unreadable("too_deep", TOO_DEEP)
     return document
 
@@ -52,8 +53,13 @@ def load_json_or_text(body: bytes) -> Any:
         raise Unreadable("malformed", "the message is neither JSON nor UTF-8 text") from None
 
 
-def may_be_too_deep(body: bytes) -> bool:
-    return len(body) > 2 * MOST_NESTING and body.count(b"{") + body.count(b"[") > MOST_NESTING
+def can_skip_fields(body: bytes) -> bool:
+    """msgspec does not check the fields that it skips for depth, for UTF-8 or for endless integers."""
+    return len(body) <= 4_096 and not _may_be_too_deep(body) and bool(body.isascii() or body.decode())
+
+
+def _may_be_too_deep(body: bytes) -> bool:
+    return len(body) > SHALLOW_BYTES and body.count(b"{") + (b"[" in body and body.count(b"[")) > MOST_NESTING
 
 
 def _is_too_deep(document: object) -> bool:

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from eitestd.config.inputs import Input
-from eitestd.config.paths import Paths
-from eitestd.formats.base import Record, RowSink, device_time_of
+from eitestd.config.paths import Paths, Steps
+from eitestd.formats.base import Record, RowSink
 from eitestd.formats.documents import fields_of
-from eitestd.formats.local_time import LocalTime
 from eitestd.formats.message import SITE_KEYS, Message, unnamed_site
+from eitestd.formats.trees import on_the_way_to
 
 Tags = Mapping[str, str]
 
@@ -34,7 +34,12 @@ class Metrics:
         self._blocks = tag_blocks
         site_paths = paths.site.paths if paths.site else []
         self._site_tags = {".".join(path[path[0] in tag_blocks :]) for path in site_paths}
-        self._local = LocalTime(input_.timezone)
+        names = (paths.site, paths.stream, paths.event)
+        self._is_a_name = on_the_way_to(path for name in names if name for path in name.paths)
+
+    def is_fixed(self, path: Steps) -> bool:
+        """For a message that has `fields` and a time. Every other part of it may be in a name."""
+        return self._is_a_name(path) if path[0] == "fields" else path[0] not in ("time", "timestamp")
 
     def read(
         self,
@@ -63,7 +68,7 @@ class Metrics:
         site = site or unnamed_site(self._input)
         braced = _braced(others)
         rows.check_name(stem + braced)
-        time_us = device_time_of(time, record, self._local, (site, metric, braced))
+        time_us = rows.device_time_of(time, record, (site, metric, braced))
         if event:
             rows.add_event(site, event, time_us)
 

@@ -1,22 +1,22 @@
 """Telegraf's `json` serializer: one metric, or a batch of them under `metrics`."""
 
 from functools import partial
+from typing import Any
 
 from eitestd.config.inputs import Input
-from eitestd.formats.base import Read, Record, RowSink, Unreadable, body_of, name_of
+from eitestd.formats.base import Read, Record, RowSink, Unreadable, name_of
 from eitestd.formats.json_body import as_object, load_json
 from eitestd.formats.tagged import Metrics
+from eitestd.formats.trees import tree_reader
 
 
 def reader(input_: Input) -> Read:
     metrics = Metrics(input_, "tags")
 
-    def read(record: Record, rows: RowSink) -> None:
-        body = load_json(body_of(record))
-        batch = body.get("metrics", body) if isinstance(body, dict) else body
-        read_metrics(metrics, record, rows, batch)
+    def read(record: Record, body: Any, rows: RowSink) -> None:
+        read_metrics(metrics, record, rows, body.get("metrics", body) if isinstance(body, dict) else body)
 
-    return read
+    return tree_reader(load_json, read, metrics.is_fixed, input_.paths)
 
 
 def read_metrics(metrics: Metrics, record: Record, rows: RowSink, batch: object) -> None:

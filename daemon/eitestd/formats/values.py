@@ -16,13 +16,9 @@ _NUMBER = re.compile(r"[+-]?([0-9]++(\.[0-9]*+)?|\.[0-9]++)(e[+-]?[0-9]++)?")
 
 def parse_value(value: object) -> tuple[float, str | None]:
     """The number (NaN if it has none) and the text of a reading. With neither, the reading is a gap."""
-    if isinstance(value, bool):
-        return float(value), "true" if value else "false"
-    if isinstance(value, int | float):
-        return _finite(value), None
-    if value is None:
-        return _GAP
     if isinstance(value, str):
+        if value.replace(".", "", 1).isdigit() and value.isascii() and len(value) < 300:
+            return float(value), None  # Most texts are this.
         word = value.strip().lower()
         if _NUMBER.fullmatch(word):
             return _finite(word), None
@@ -31,6 +27,12 @@ def parse_value(value: object) -> tuple[float, str | None]:
         # Half of a surrogate pair, as a cut-off emoji leaves, is text that no output could write.
         text = value if value.isascii() else value.encode(errors="replace").decode()
         return SWITCH_WORDS.get(word, math.nan), text
+    if isinstance(value, bool):
+        return float(value), "true" if value else "false"
+    if isinstance(value, int | float):
+        return _finite(value), None
+    if value is None:
+        return _GAP
     if isinstance(value, date | time | UUID):
         return math.nan, str(value)
     if (edges := edge_list(value)) is not None:

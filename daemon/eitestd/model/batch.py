@@ -42,6 +42,26 @@ class Batch:
             texts=None if self.texts is None else self.texts[rows],
         )
 
+    def compacted(self) -> "Batch":
+        """With only the sources that have a row, in the order of their first rows."""
+        ids, rows = self.source_ids.astype(np.intp), np.arange(len(self), dtype=np.int32)
+        places = np.empty(len(self.sources), np.int32)
+        places[ids[::-1]] = rows[::-1]  # Of the assignments to one place, the last stays.
+        used = ids[places[ids] == rows]
+        places[used] = rows[: len(used)]
+        return replace(
+            self, sources=list(map(self.sources.__getitem__, used.tolist())), source_ids=places[ids]
+        )
+
+
+def joined(sources: Sequence[SeriesKey], batches: Sequence[Batch]) -> Batch:
+    """One batch after the other. The ids of each are places in `sources`."""
+    texts = None
+    if any(batch.texts is not None for batch in batches):
+        texts = np.concatenate([np.empty(len(b), object) if b.texts is None else b.texts for b in batches])
+    ids, times_us, values = zip(*((b.source_ids, b.times_us, b.values) for b in batches), strict=True)
+    return Batch(sources, np.concatenate(ids), np.concatenate(times_us), np.concatenate(values), texts)
+
 
 class BatchBuilder:
     """Collects rows one at a time."""
