@@ -1,6 +1,6 @@
 """What the daemon's throughput is held against. Each runs as a process and prints its records a second.
 
-    python throughput_peers.py bare|quix BOOTSTRAP TOPIC FIRST LAST
+    python throughput_peers.py json|line_protocol|quix BOOTSTRAP FIRST LAST TOPIC...
 
 The clock runs from record number FIRST to LAST. Quix Streams has a virtual environment of its own, so this
 file imports nothing of the project.
@@ -31,19 +31,22 @@ class Stopwatch:
         return self.rate is not None
 
 
-async def bare(bootstrap, topic, stopwatch):
-    """aiokafka and only decoding, with the daemon's JSON library, batch size and garbage collection."""
+async def bare(bootstrap, topics, stopwatch, is_json):
+    """aiokafka and only parsing, with the daemon's parsers, batch size and garbage collection."""
     import msgspec
     from aiokafka import AIOKafkaConsumer
+    from line_protocol_parser import parse_line
 
     gc.freeze()
     gc.set_threshold(50_000)
-    decode = msgspec.json.Decoder().decode
-    async with AIOKafkaConsumer(topic, bootstrap_servers=bootstrap, auto_offset_reset="earliest") as consumer:
+    parse = msgspec.json.Decoder().decode if is_json else parse_line
+    async with AIOKafkaConsumer(
+        *topics, bootstrap_servers=bootstrap, auto_offset_reset="earliest"
+    ) as consumer:
         while True:
             for records in (await consumer.getmany(timeout_ms=100, max_records=10_000)).values():
                 for record in records:
-                    decode(record.value)
+                    parse(record.value)
                 if stopwatch.add(len(records)):
                     return
 
@@ -73,10 +76,10 @@ def quix(bootstrap, topic, stopwatch):
 
 
 if __name__ == "__main__":
-    peer, bootstrap, topic, first, last = sys.argv[1:]
+    peer, bootstrap, first, last, *topics = sys.argv[1:]
     stopwatch = Stopwatch(int(first), int(last))
-    if peer == "bare":
-        asyncio.run(bare(bootstrap, topic, stopwatch))
+    if peer == "quix":
+        quix(bootstrap, *topics, stopwatch)
     else:
-        quix(bootstrap, topic, stopwatch)
+        asyncio.run(bare(bootstrap, topics, stopwatch, peer == "json"))
     print(stopwatch.rate)
