@@ -7,21 +7,24 @@ from functools import partial
 from prometheus_client import generate_latest
 
 from eitestd.alerts.delivery import Delivery
+from eitestd.alerts.shard import ShardAlerts
 from eitestd.config.root import Config
-from eitestd.kafka.client import client_options
+from eitestd.kafka.alert_sender import TopicSender
 from tests.support.daemon import Metrics
-from tests.support.pairs import LAUNDRY, transitions
+from tests.support.pairs import LAUNDRY, result_changes, transitions
 
 
-def _arguments(receivers, kafka=None, **alerts):
-    config = Config(monitors=[LAUNDRY], kafka=kafka or {}, alerts={"receivers": receivers, **alerts})
-    return config, partial(client_options, config.kafka)
+def _config(receivers, kafka=None, **alerts):
+    return Config(monitors=[LAUNDRY], kafka=kafka or {}, alerts={"receivers": receivers, **alerts})
 
 
 class Instance:
     def __init__(self, *receivers, saved=None, **settings):
-        self.delivery = Delivery(*_arguments(receivers, **settings))
-        self.alerts = self.delivery.open("0", saved or {})
+        config = _config(receivers, **settings)
+        self.delivery = Delivery(config, {"topic": partial(TopicSender, config.kafka)})
+        self.alerts = ShardAlerts(self.delivery.context)
+        self.alerts.restore(saved or {})
+        self.delivery.open(self.alerts)
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever)
         self._results = {}
@@ -49,22 +52,23 @@ class Instance:
         """Take a pair through `states`, and return the transitions."""
         for transition in (made := transitions(*states, **options)):
             self._results[transition.pair.key] = transition.pair
-            self.call(self.alerts.update, [transition], list(self._results.values()), True)
+            changes = result_changes(self._results.values(), [transition.pair])
+            self.call(self.alerts.update, [transition], changes, True)
         return made
 
     def reconfigure(self, *receivers, **settings):
-        self.call(self.delivery.reconfigure, *_arguments(receivers, **settings))
+        self.call(self.delivery.reconfigure, _config(receivers, **settings))
 
     def hand_over(self):
         """Give the shard up, and return its checkpoint."""
-        self._await(self.delivery.close("0"))
+        self._await(self.delivery.close(self.alerts))
         return dict(self.call(self.alerts.snapshot))
 
     def metric(self, name, **labels):
         return Metrics(self.call(generate_latest, self.delivery).decode()).value(f"eitest_{name}", **labels)
 
     def problem(self):
-        return " ".join(self.call(self.delivery.problems).values())
+        return self.call(self.delivery.problem) or ""
 
     def _await(self, coroutine):
         return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result(60)

@@ -7,22 +7,30 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eitestd.alerts.messages import APPEARED, APPEARED_FOR_S, LOST, SEVERITIES, STALE
-from eitestd.alerts.shard import Setup, ShardAlerts
+from eitestd.alerts.shard import AlertContext, ShardAlerts
 from eitestd.config.alerts import Alerts
+from eitestd.model.results import ResultChanges
 from tests.state.history import applied
-from tests.support.pairs import MONITOR, pair, transitions
+from tests.support.pairs import MONITOR, pair, result_changes, transitions
 from tests.support.prometheus import RULES
 
 RECEIVERS = [{"alertmanager": "http://localhost"}, {"webhook": "http://localhost"}, {"topic": "transitions"}]
 
 
-def new_setup(receivers=RECEIVERS, **settings):
-    return Setup(Alerts(receivers=receivers, **settings), {"laundry": MONITOR})
+def new_context(receivers=RECEIVERS, **settings):
+    return AlertContext(Alerts(receivers=receivers, **settings), {"laundry": MONITOR})
+
+
+def opened(context, saved):
+    alerts = ShardAlerts(context)
+    alerts.restore(saved)
+    alerts.follow_context()
+    return alerts
 
 
 def live(alerts, *states, **options):
     for transition in transitions(*states, **options):
-        alerts.update([transition], [transition.pair], True)
+        alerts.update([transition], result_changes([transition.pair]), True)
 
 
 def waiting(alerts, kind):
@@ -58,69 +66,93 @@ def deliver(alerts):
     ],
 )
 def test_what_pages(states, paged, left_firing):
-    alerts = ShardAlerts(new_setup(), {})
+    alerts = opened(new_context(), {})
     live(alerts, *states.split())
     assert (pages(alerts), firing(alerts)) == (paged, left_firing)
 
 
 def test_a_backlog_pages_for_its_end_only_and_the_topic_gets_all_of_it():
-    alerts = ShardAlerts(new_setup(), {})
+    alerts = opened(new_context(), {})
     history = transitions("warming", "coupled", "stale", "coupled", "lost", "coupled", "lost")
     for transition in history:
-        alerts.update([transition], [transition.pair], False)
+        alerts.update([transition], result_changes([transition.pair]), False)
     assert waiting(alerts, "webhook") == waiting(alerts, "alertmanager") == []
-    alerts.update([], [history[-1].pair], True)
+    alerts.update([], result_changes([history[-1].pair]), True)
     assert [(m["id"], m["alert"]) for m in waiting(alerts, "webhook")] == [(history[-1].id, LOST)]
     assert [(m["id"], m["catching_up"]) for m in waiting(alerts, "topic")] == [(t.id, True) for t in history]
 
 
 def test_a_coupled_pair_stops_firing_after_an_hour_and_does_not_start_again(monkeypatch):
-    alerts = ShardAlerts(new_setup(), {})
+    alerts = opened(new_context(), {})
     live(alerts, "warming", "coupled")
     later_s = time.time() + APPEARED_FOR_S
     monkeypatch.setattr(time, "time", lambda: later_s)
-    alerts.update([], [pair("coupled")], True)
+    alerts.update([], result_changes([pair("coupled")]), True)
     assert (pages(alerts), firing(alerts)) == ([APPEARED], [])
     live(alerts, "coupled", "lost", first_day=1)
     assert [alert["labels"]["alertname"] for alert in waiting(alerts, "alertmanager")] == [LOST]
 
 
 def test_a_pair_that_is_gone_resolves_but_not_while_catching_up():
-    alerts = ShardAlerts(new_setup(), {})
+    alerts = opened(new_context(), {})
     live(alerts, "coupled", "lost")
-    alerts.update([], [], False)
+    alerts.update([], result_changes([]), False)
     assert firing(alerts) == [LOST]
-    alerts.update([], [], True)
+    alerts.update([], result_changes([]), True)
     [alert] = waiting(alerts, "alertmanager")
     assert firing(alerts) == [] and alert["resolved_s"]
     deliver(alerts)
     assert applied({}, alerts.changes()) == {}
 
 
+def test_news_without_a_transition_has_the_pairs_q_value():
+    alerts = opened(new_context(), {})
+    alerts.update([], result_changes([]), True)
+    alerts.update([], result_changes([pair("coupled", q_value=0.25)]), True)
+    assert [(m["alert"], m["q_value"]) for m in waiting(alerts, "webhook")] == [(APPEARED, 0.25)]
+
+
+def test_once_caught_up_only_the_changes_are_read():
+    alerts = opened(new_context(), {})
+    live(alerts, "uncoupled", "coupled", site="other")
+    [lost] = transitions("coupled", "lost")
+    alerts.update([lost], ResultChanges(None, [lost.pair], [pair("coupled", site="other").key]), True)
+    assert firing(alerts) == [LOST]
+
+
+def test_a_receiver_that_is_added_later_is_told_of_pairs_that_have_not_changed():
+    alerts = opened(context := new_context([]), {})
+    live(alerts, "coupled", "lost")
+    context.config = new_context().config
+    alerts.follow_context()
+    alerts.update([], result_changes([pair("lost")], changed=[]), True)
+    assert pages(alerts) == [LOST]
+
+
 def test_an_alert_resolves_under_the_labels_it_fired_with():
-    alerts = ShardAlerts(new_setup(labels={"team": "old"}), {})
+    alerts = opened(new_context(labels={"team": "old"}), {})
     live(alerts, "coupled", "lost")
     deliver(alerts)
-    alerts = ShardAlerts(new_setup(labels={"team": "new"}), dict(alerts.snapshot()))
+    alerts = opened(new_context(labels={"team": "new"}), dict(alerts.snapshot()))
     live(alerts, "lost", "coupled", first_day=1)
     sent = [(a["labels"]["team"], bool(a["resolved_s"])) for a in waiting(alerts, "alertmanager")]
     assert sent == [("old", True), ("new", False)]
 
 
 def test_a_full_queue_drops_its_oldest_and_counts_them():
-    alerts = ShardAlerts(setup := new_setup(queue_size=3), {})
+    alerts = opened(context := new_context(queue_size=3), {})
     states = ["coupled", "lost"] * 4
     live(alerts, *states)
     assert [m["id"] for m in waiting(alerts, "webhook")] == [t.id for t in transitions(*states)[-3:]]
-    assert setup.dropped == {("webhook", "queue_full"): 4, ("topic", "queue_full"): 4}
+    assert context.dropped == {("webhook", "queue_full"): 4, ("topic", "queue_full"): 4}
 
 
 def test_the_queue_of_a_removed_receiver_is_counted_and_leaves_the_checkpoint():
-    alerts = ShardAlerts(new_setup(), {})
+    alerts = opened(new_context(), {})
     live(alerts, "coupled", "lost")
     saved = applied({}, alerts.changes())
-    alerts = ShardAlerts(setup := new_setup(RECEIVERS[:1]), saved)
-    assert setup.dropped == {("webhook", "receiver_removed"): 1, ("topic", "receiver_removed"): 1}
+    alerts = opened(context := new_context(RECEIVERS[:1]), saved)
+    assert context.dropped == {("webhook", "receiver_removed"): 1, ("topic", "receiver_removed"): 1}
     assert [key.split("/")[1:3] for key in applied(saved, alerts.changes()) if "outbox" in key] == [
         ["outbox", "alertmanager"]
     ]
@@ -128,14 +160,14 @@ def test_the_queue_of_a_removed_receiver_is_counted_and_leaves_the_checkpoint():
 
 @given(st.lists(st.sampled_from(["coupled", "lost", "stale", "uncoupled", "deliver", "save", "restart"])))
 def test_restarts_change_nothing_that_is_sent(steps):
-    steady, restarted = ShardAlerts(new_setup(), {}), ShardAlerts(new_setup(), {})
+    steady, restarted = opened(new_context(), {}), opened(new_context(), {})
     saved, state = {}, "warming"
     for day, step in enumerate(steps):
         if step in ("save", "restart"):
             saved = applied(saved, restarted.changes())
             assert saved == dict(restarted.snapshot())
             if step == "restart":
-                restarted = ShardAlerts(new_setup(), saved)
+                restarted = opened(new_context(), saved)
         elif step != state:
             for alerts in (steady, restarted):
                 deliver(alerts) if step == "deliver" else live(alerts, state, step, first_day=day, site="a/b")

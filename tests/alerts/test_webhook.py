@@ -6,7 +6,7 @@ import pytest
 import trustme
 from structlog.testing import capture_logs
 
-from eitestd.alerts import courier
+from eitestd.alerts import notifier
 from tests.alerts.harness import Instance
 from tests.support import free_port, wait_for
 from tests.support.webhook import Webhook
@@ -14,8 +14,8 @@ from tests.support.webhook import Webhook
 
 @pytest.fixture(autouse=True)
 def quick_retries(monkeypatch):
-    monkeypatch.setattr(courier, "FIRST_RETRY_S", 0.02)
-    monkeypatch.setattr(courier, "LONGEST_RETRY_S", 0.4)
+    monkeypatch.setattr(notifier, "FIRST_RETRY_S", 0.02)
+    monkeypatch.setattr(notifier, "LONGEST_RETRY_S", 0.4)
 
 
 def test_the_message(running):

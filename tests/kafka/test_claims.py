@@ -1,3 +1,5 @@
+import tracemalloc
+
 import pytest
 from aiokafka import TopicPartition
 
@@ -47,7 +49,15 @@ def test_a_mended_producer_is_forgiven_when_its_claim_runs_out():
     assert claims.problem() is None
 
 
-def test_endless_sites_make_no_endless_claims():
+def test_one_off_sites_take_no_more_memory_than_the_limit_allows_however_long_they_come():
     claims = instance()
-    claims.see({f"site-{n}" for n in range(1_000)}, TopicPartition("readings", 0), records(b""))
-    assert len(claims.unsent) == 10
+    tracemalloc.start()
+    try:
+        for day in range(100):
+            claims.start_day(100 + day)
+            partition = TopicPartition("readings", day % 4)
+            claims.see({f"site-{day}-{n}" for n in range(2_000)}, partition, records(b""))
+            assert len(claims.unsent) == 10
+        assert tracemalloc.get_traced_memory()[0] < 100_000
+    finally:
+        tracemalloc.stop()

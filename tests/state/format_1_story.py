@@ -9,16 +9,15 @@ import random
 import sys
 from pathlib import Path
 
-from eitestd.alerts.shard import Setup, ShardAlerts
+from eitestd.alerts.shard import AlertContext, ShardAlerts
 from eitestd.config.alerts import Alerts
 from eitestd.config.monitors import Monitor
 from eitestd.engine import Engine
 from eitestd.formats.values import parse_value
+from eitestd.kafka.checkpoint_records import CheckpointReader
 from eitestd.model.batch import BatchBuilder
 from eitestd.model.times import DAY, MINUTE
-from eitestd.service.shard import Shard
 from eitestd.state.disk import DiskStore
-from eitestd.state.records import Reading
 
 PARTITION = "home-0"
 SAVED_AT, END = 4_000, 8_000
@@ -76,30 +75,34 @@ def batch(first, stop):
     return builder.build()
 
 
-def go_on(shard, first, stop):
-    shard.open_partitions({PARTITION: first})
-    shard.ingest(batch(first, stop), PARTITION, stop)
-    shard.advance()
-    shard.engine.retest(None)
+def go_on(engine, first, stop):
+    """Returns the transitions."""
+    engine.open_partition(PARTITION)
+    engine.ingest(batch(first, stop), PARTITION)
+    transitions = engine.advance()
+    engine.retest(None)
+    return transitions
 
 
 def new_alerts(saved):
-    return ShardAlerts(Setup(Alerts(receivers=RECEIVERS), {each.name: each for each in MONITORS}), saved)
+    alerts = ShardAlerts(AlertContext(Alerts(receivers=RECEIVERS), {each.name: each for each in MONITORS}))
+    alerts.restore(saved)
+    alerts.follow_context()
+    return alerts
 
 
 def main(folder):
-    shard, alerts = Shard(Engine(MONITORS)), new_alerts({})
-    go_on(shard, 0, SAVED_AT)
-    report, entries = shard.checkpoint(whole=False)
-    alerts.update(report.transitions, report.results, True)
-    entries |= alerts.changes()
+    engine, alerts = Engine(MONITORS), new_alerts({})
+    alerts.update(go_on(engine, 0, SAVED_AT), engine.result_changes(), True)
+    offsets = json.dumps({"ingested": {PARTITION: SAVED_AT}, "forwarded": {}}).encode()
+    entries = engine.changes() | {"service/offsets": offsets} | alerts.changes()
     with DiskStore(folder) as store:
         store.save(entries)
     (folder / "lock").unlink()
     some = {
         key: value for key, value in entries.items() if key.startswith(("service/", "engine/site/default"))
     }
-    records = Reading("").finish()[1].records(some)
+    records = CheckpointReader("").finish()[1].records(some.items())
     (folder / "records.txt").write_text("".join(f"{key.decode()} {value.hex()}\n" for key, value in records))
 
 

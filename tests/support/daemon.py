@@ -81,7 +81,11 @@ class Daemon(HttpProcess):
         return cls(command, Path(folder) / f"{unique_name('demo')}.log", port, cwd=folder, **options)
 
     def metrics(self):
+        """The next scrape that has the pairs. There is none while a checkpoint is restored."""
         response = self.get("/metrics")
+        if response.status == 503:
+            self.wait_for(lambda: self.get("/metrics").status != 503, "the restore", interval_s=0.02)
+            response = self.get("/metrics")
         assert response.status == 200, response.text
         return Metrics(response.text)
 

@@ -1,9 +1,20 @@
 """Pairs' results, written out for the tests of what is said about them."""
 
+from dataclasses import replace
 from itertools import pairwise
 
+import numpy as np
+
 from eitestd.config.monitors import Monitor
-from eitestd.model.results import PairKey, PairResult, State, Transition
+from eitestd.model.results import (
+    MonitorResults,
+    PairKey,
+    PairResult,
+    ResultChanges,
+    Results,
+    State,
+    Transition,
+)
 from eitestd.model.times import DAY, HOUR, SECOND
 
 LAUNDRY = {"name": "laundry", "event": {"stream": "washer", "above": 10}, "step": "1m"}
@@ -23,3 +34,13 @@ def transitions(*states, first_day=0, **names):
     return [
         Transition(State(before), pair(after, before, day=day, **names)) for day, (before, after) in steps
     ]
+
+
+def result_changes(pairs, changed=None, removed=()):
+    """A report of one monitor's `pairs`. Unless `changed` names some, all have changed."""
+    last_readings_us = np.array([each.last_reading_us for each in pairs], np.int64)
+    q_values = np.array([each.q_value for each in pairs], np.float64)
+    bare = [replace(each, q_value=None) for each in pairs]
+    results = Results([MonitorResults("laundry", bare, last_readings_us, lambda: q_values)])
+    changed = bare if changed is None else [replace(each, q_value=None) for each in changed]
+    return ResultChanges(results, changed, list(removed))

@@ -4,13 +4,14 @@ import asyncio
 
 import pytest
 
+from eitestd.cli.run import make_pipeline
 from eitestd.config.root import Config
 from eitestd.engine import Engine
-from eitestd.kafka import pump
-from eitestd.service import shards
-from eitestd.service.kafka.feed import read_kafka
-from eitestd.service.pipeline import Pipeline
-from eitestd.service.tasks import race
+from eitestd.kafka import fetcher
+from eitestd.kafka.source import KafkaSource
+from eitestd.model.runtime import race
+from eitestd.model.source import ALONE
+from eitestd.service import shard, worker
 from tests.support.homes import STREAMS, Home, config_for
 
 BUDGET_ROWS, BATCH_RECORDS = 2_000, 250
@@ -37,21 +38,22 @@ def test_partitions_that_come_one_after_the_other_wait_in_kafka_and_nothing_is_d
             super().ingest(batch, partition)
             held.append(self.waiting_rows)
 
-    monkeypatch.setattr(shards, "Engine", SmallEngine)
-    monkeypatch.setattr(pump, "BATCH_RECORDS", BATCH_RECORDS)
+    monkeypatch.setattr(shard, "Engine", SmallEngine)
+    monkeypatch.setattr(fetcher, "BATCH_RECORDS", BATCH_RECORDS)
+    monkeypatch.setattr(worker, "QUEUE_ROWS", 4 * BATCH_RECORDS)
     expected = {stream: pytest.approx(home.p_value(stream), rel=1e-9, abs=0) for stream in STREAMS}
 
     async def run():
-        pipeline = Pipeline(Config(**config_for(kafka, readings, events, kafka=mode)))
+        pipeline = make_pipeline(Config(**config_for(kafka, readings, events, kafka=mode)))
         if not mode:
-            await pipeline.shards.add([shards.ALONE])
+            await pipeline.open_shards([ALONE])
 
         async def until_done():
             async with asyncio.timeout(90):
                 while {pair.key.stream: pair.p_value for pair in pipeline.status.results} != expected:  # noqa: ASYNC110
                     await asyncio.sleep(0.1)
 
-        await race(pipeline.run(), race(read_kafka(pipeline), until_done()))
+        await race(pipeline.run(), race(KafkaSource().run(pipeline), until_done()))
         return pipeline.status
 
     assert asyncio.run(run()).rejected.total() == 0

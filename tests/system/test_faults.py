@@ -2,13 +2,9 @@
 
 import asyncio
 
-import pytest
 from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, RecordsToDelete
 
-from eitestd.config.kafka import Kafka
-from eitestd.kafka import pump
-from eitestd.kafka.probe import open_probe
 from tests.support import unique_name
 from tests.support.homes import Home, config_for, logged, rejected, send, wait_for_p_values
 
@@ -90,27 +86,3 @@ def test_a_pattern_takes_in_topics_and_partitions_that_appear_later(kafka, daemo
     wait_for_p_values(homes, eitestd)
     assert logged(eitestd, "reading")[-1]["partitions"] == {first: 2, f"{prefix}.b": 1}
     assert rejected(eitestd) == {}
-
-
-def test_a_consumer_that_stalls_in_silence_is_noticed(kafka, monkeypatch):
-    topic = kafka.create_topic()
-    kafka.produce(topic, [b"waiting"])
-    config, make_consumer = Kafka(bootstrap_servers=kafka.bootstrap), pump.make_consumer
-    consumers = []
-    monkeypatch.setattr(pump, "STALLED_AFTER_S", 0.3)
-    monkeypatch.setattr(
-        pump, "make_consumer", lambda *a: consumers.append(make_consumer(*a)) or consumers[-1]
-    )
-
-    class Sink:
-        def next_offset(self, partition):
-            # As in aiokafka's known stalls: the task that fetches has ended, and nothing is raised.
-            consumers[0]._fetcher._fetch_task.cancel()
-            return 0
-
-    async def run():
-        async with open_probe(config) as probe, asyncio.timeout(60):
-            await pump.Pump(config, probe, [TopicPartition(topic, 0)], Sink(), print).run()
-
-    with pytest.raises(pump.Stalled, match=f"{topic}-0 has records"):
-        asyncio.run(run())

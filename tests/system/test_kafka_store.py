@@ -4,11 +4,11 @@ import random
 import pytest
 from aiokafka import AIOKafkaConsumer
 
+from eitestd.kafka.checkpoint_records import CHUNK_BYTES
+from eitestd.kafka.own_topics import ensure_topic
+from eitestd.kafka.store import KafkaStore
 from eitestd.model.errors import RunError
-from eitestd.state.errors import Fenced
-from eitestd.state.kafka import KafkaStore
-from eitestd.state.records import CHUNK_BYTES
-from eitestd.state.topic import ensure_topic
+from eitestd.state.errors import Fenced, InDoubt
 from tests.state.history import applied, random_changes
 from tests.support import unique_name
 
@@ -98,6 +98,24 @@ def test_a_save_that_is_cut_off_by_a_takeover_leaves_no_trace(kafka, topic, owne
     store, entries = owner()
     assert loaded == [entries] == [{"offset": b"1"}]
     assert successor.damage == store.damage == []
+
+
+def test_replace_leaves_just_the_new_entries_or_else_just_the_old(owner, run):
+    old = {"kept": b"1", "gone": random.Random(0).randbytes(3 * CHUNK_BYTES)}
+    run((store := owner()[0]).save(old))
+
+    def cut_short():
+        yield "large", random.Random(1).randbytes(8 * CHUNK_BYTES)
+        raise OSError("cut short")
+
+    with pytest.raises(InDoubt):
+        run(store.replace(cut_short()))
+    store, entries = owner()
+    assert entries == old
+    run(store.replace(iter([("kept", b"1"), ("new", b"2")])))
+    run(store.save({"later": b"3"}))
+    store, entries = owner()
+    assert entries == {"kept": b"1", "new": b"2", "later": b"3"} and store.damage == []
 
 
 def test_a_damaged_checkpoint_is_reported_and_the_one_before_is_used(kafka, topic, owner, run):

@@ -13,10 +13,9 @@ from cryptography.hazmat.primitives import serialization
 
 from eitestd.config.kafka import Kafka
 from eitestd.kafka.client import client_options
-from eitestd.kafka.probe import open_probe
+from eitestd.kafka.own_topics import ensure_topic
+from eitestd.kafka.store import KafkaStore
 from eitestd.model.errors import RunError
-from eitestd.state.kafka import KafkaStore
-from eitestd.state.topic import ensure_topic
 from tests.support import unique_name
 from tests.support.daemon import run_eitestd
 from tests.support.homes import Home, config_for, logged, wait_for_p_values
@@ -157,7 +156,7 @@ def test_admin_producer_and_consumer_get_in(section, way):
 )
 def test_a_wrong_certificate_or_password_is_named_and_shows_no_secret(section, caplog, way, cause):
     async def connect():
-        async with open_probe(Kafka(**section(**way))):
+        async with connect(Kafka(**section(**way))):
             pass
 
     with pytest.raises(KafkaError, match=cause) as raised:

@@ -4,53 +4,67 @@ import hashlib
 import json
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import cast
 
 import msgspec
 
 from eitestd.alerts.messages import Alert, Message, new_alert, transition_message
+from eitestd.alerts.notified import NOTHING, NotifiedState, has_run_out
 from eitestd.alerts.outbox import Outbox
-from eitestd.alerts.told import NOTHING, Told, has_run_out
 from eitestd.config.alerts import Alerts, Kind
 from eitestd.config.monitors import Monitor
-from eitestd.model.results import PairKey, PairResult, State, Transition
+from eitestd.model.results import PairKey, PairResult, ResultChanges, State, Transition
 
 PREFIX = "alerts/"
 
-_TOLD = PREFIX + "told/"
+_NOTIFIED = PREFIX + "told/"
 _OUTBOX = PREFIX + "outbox/"
 
 
 @dataclass
-class Setup:
+class AlertContext:
     """What all shards share. A reload changes it in place."""
 
     config: Alerts
     monitors: Mapping[str, Monitor]
-    base_url: str = ""
+    local_url: str = ""
+    """Where links point when `alerts.external_url` is not set."""
+    on_queued: Callable[[], None] = lambda: None
     sent: Counter[str] = field(default_factory=Counter)
     dropped: Counter[tuple[str, str]] = field(default_factory=Counter)
     """By receiver and reason."""
 
 
 class ShardAlerts:
-    def __init__(self, setup: Setup, saved: Mapping[str, bytes]) -> None:
-        self._setup = setup
-        self._told: dict[PairKey, Told] = {}
+    def __init__(self, context: AlertContext) -> None:
+        self._context = context
+        self._notified: dict[PairKey, NotifiedState] = {}
         self._changed: set[PairKey] = set()
         self._outboxes: dict[tuple[Kind, str], Outbox] = {}
         self._wanted: dict[Kind, list[Outbox]] = {}
         self.opened_s = time.monotonic()
         self.has_been_present = False
-        self._restore(saved)
-        self.follow_setup()
+        self.has_missed_changes = True
+        """Whether every pair has to be compared with what was told, and not just those that changed."""
 
-    def update(
-        self, transitions: Sequence[Transition], results: Sequence[PairResult], is_present: bool
-    ) -> None:
-        """Take one report. `is_present` says that `results` are about now, and not about a backlog."""
+    def restore(self, saved: Mapping[str, bytes]) -> None:
+        waiting = defaultdict(list)
+        for key, value in saved.items():
+            if key.startswith(_NOTIFIED):
+                pair = PairKey(*json.loads(key.removeprefix(_NOTIFIED)))
+                self._notified[pair] = msgspec.msgpack.decode(value, type=NotifiedState)
+            elif key.startswith(_OUTBOX):
+                kind, _, rest = key.removeprefix(_OUTBOX).partition("/")
+                receiver, _, slot = rest.rpartition("/")
+                waiting[kind, receiver].append((slot, value))
+        for (kind, receiver), entries in waiting.items():
+            self.outbox(cast(Kind, kind), receiver).restore(entries)
+
+    def update(self, transitions: Sequence[Transition], changes: ResultChanges, is_present: bool) -> None:
+        """Take one report. `is_present` says that its results are about now, and not about a backlog."""
+        self.has_missed_changes |= not (is_present and self._wanted)
         if not self._wanted:
             return
         if "topic" in self._wanted:
@@ -59,7 +73,7 @@ class ShardAlerts:
                     self._put("topic", message["id"], message | {"catching_up": not is_present})
         if is_present:
             self.has_been_present = True
-            self._tell_news(results, {transition.pair.key: transition for transition in transitions})
+            self._tell_news(changes, {transition.pair.key: transition for transition in transitions})
         self._trim()
 
     def outbox(self, kind: Kind, receiver: str) -> Outbox:
@@ -70,64 +84,78 @@ class ShardAlerts:
     def firing(self) -> list[Alert]:
         now_s = time.time()
         return [
-            alert for told in self._told.values() for alert in told.alerts if not has_run_out(alert, now_s)
+            alert
+            for notified in self._notified.values()
+            for alert in notified.alerts
+            if not has_run_out(alert, now_s)
         ]
 
-    def follow_setup(self) -> None:
-        """Drop what waits for receivers that are no longer configured."""
-        receivers = [(receiver.kind, name) for name, receiver in self._setup.config.by_name.items()]
+    def follow_context(self) -> None:
+        """Queue for the receivers that are configured now, and drop what waits for others."""
+        receivers = [(receiver.kind, name) for name, receiver in self._context.config.by_name.items()]
         self._wanted = {}
         for kind, name in receivers:
             self._wanted.setdefault(kind, []).append(self.outbox(kind, name))
         for (kind, name), outbox in self._outboxes.items():
             if (kind, name) not in receivers and outbox:
-                self._setup.dropped[name, "receiver_removed"] += outbox.trim(0)
+                self._context.dropped[name, "receiver_removed"] += outbox.trim(0)
         self._trim()
 
     @property
-    def has_paged(self) -> bool:
-        """Whether a crash now could repeat a page."""
+    def has_unsaved_news(self) -> bool:
+        """Whether a crash now could repeat an alert."""
         return bool(self._changed) or any(outbox.has_changed for outbox in self._wanted.get("webhook", ()))
 
     def changes(self) -> dict[str, bytes | None]:
         """The checkpoint's entries that changed since the last call."""
         changed, self._changed = self._changed, set()
-        changes = {_told_key(key): self._encode(key) if key in self._told else None for key in changed}
+        changes = {
+            _notified_key(key): self._encode(key) if key in self._notified else None for key in changed
+        }
         for outbox in self._outboxes.values():
             changes |= outbox.changes()
         return changes
 
     def snapshot(self) -> Iterator[tuple[str, bytes]]:
         """Every entry as it is now. Another thread may read them."""
-        entries = [(_told_key(key), self._encode(key)) for key in self._told]
+        entries = [(_notified_key(key), self._encode(key)) for key in self._notified]
         return iter(entries + [entry for outbox in self._outboxes.values() for entry in outbox.snapshot()])
 
-    def _tell_news(self, results: Sequence[PairResult], latest: Mapping[PairKey, Transition]) -> None:
-        now_s = time.time()
-        for pair in results:
-            told = self._told.get(pair.key, NOTHING)
-            if not told.covers(pair.state):
-                transition = latest.get(pair.key)
-                if transition is None or transition.after is not pair.state:
-                    transition = Transition(pair.previous or State.WARMING, pair)
-                self._tell(transition, told, now_s)
-        for key in self._told.keys() - {pair.key for pair in results}:
-            self._resolve(self._told[key].alerts, now_s)
-            self._remember(key, NOTHING)
+    def _tell_news(self, changes: ResultChanges, latest: Mapping[PairKey, Transition]) -> None:
+        def transition_to(pair: PairResult) -> Transition | None:
+            transition = latest.get(pair.key)
+            return transition if transition and transition.after is pair.state else None
 
-    def _tell(self, transition: Transition, told: Told, now_s: float) -> None:
+        news, gone = list(filter(self._is_news, changes.changed)), set(changes.removed)
+        # Without a transition, a message needs the pair's whole result, which only `results` has.
+        if self.has_missed_changes or not all(map(transition_to, news)):
+            self.has_missed_changes, news, gone = False, [], set(self._notified)
+            for part in changes.results.parts:
+                news += [part.whole(index) for index, pair in enumerate(part.pairs) if self._is_news(pair)]
+                gone.difference_update(pair.key for pair in part.pairs)
+        now_s = time.time()
+        for key in sorted(filter(self._notified.__contains__, gone)):
+            self._resolve(self._notified[key].alerts, now_s)
+            self._remember(key, NOTHING)
+        for pair in news:
+            self._tell(transition_to(pair) or Transition(pair.previous or State.WARMING, pair), now_s)
+
+    def _is_news(self, pair: PairResult) -> bool:
+        return not self._notified.get(pair.key, NOTHING).covers(pair.state)
+
+    def _tell(self, transition: Transition, now_s: float) -> None:
         message = self._message(transition)
         if message is None:
             return
-        state = transition.after
-        resolved = self._resolve(told.ends(state), now_s)
-        name = told.fires(state)
-        fired = None if name is None else new_alert(name, message, self._setup.config.labels, now_s)
+        state, notified = transition.after, self._notified.get(transition.pair.key, NOTHING)
+        resolved = self._resolve(notified.ends(state), now_s)
+        name = notified.fires(state)
+        fired = None if name is None else new_alert(name, message, self._context.config.labels, now_s)
         if fired is not None:
             self._put("alertmanager", _slot(fired), fired)
         if name or resolved:
             self._put("webhook", message["id"], message | {"alert": name, "resolves": resolved})
-        self._remember(transition.pair.key, told.after(state, fired))
+        self._remember(transition.pair.key, notified.after(state, fired))
 
     def _resolve(self, alerts: Iterable[Alert], now_s: float) -> list[str]:
         names = []
@@ -143,46 +171,34 @@ class ShardAlerts:
 
     def _message(self, transition: Transition) -> Message | None:
         """None for a monitor that a reload has just removed."""
-        monitor = self._setup.monitors.get(transition.pair.key.monitor)
-        base_url = self._setup.config.external_url or self._setup.base_url
+        monitor = self._context.monitors.get(transition.pair.key.monitor)
+        base_url = self._context.config.external_url or self._context.local_url
         return None if monitor is None else transition_message(transition, monitor, base_url)
 
     def _put(self, kind: Kind, slot: str, message: Message | Alert) -> None:
         body = msgspec.json.encode(message)
         for outbox in self._wanted.get(kind, ()):
             outbox.put(slot, body)
+            self._context.on_queued()
 
     def _trim(self) -> None:
         for (_, name), outbox in self._outboxes.items():
-            if dropped := outbox.trim(self._setup.config.queue_size):
-                self._setup.dropped[name, "queue_full"] += dropped
+            if dropped := outbox.trim(self._context.config.queue_size):
+                self._context.dropped[name, "queue_full"] += dropped
 
-    def _remember(self, key: PairKey, told: Told) -> None:
+    def _remember(self, key: PairKey, notified: NotifiedState) -> None:
         self._changed.add(key)
-        if told == NOTHING:
-            del self._told[key]
+        if notified == NOTHING:
+            del self._notified[key]
         else:
-            self._told[key] = told
+            self._notified[key] = notified
 
     def _encode(self, key: PairKey) -> bytes:
-        return msgspec.msgpack.encode(self._told[key])
-
-    def _restore(self, saved: Mapping[str, bytes]) -> None:
-        waiting = defaultdict(list)
-        for key, value in saved.items():
-            if key.startswith(_TOLD):
-                pair = PairKey(*json.loads(key.removeprefix(_TOLD)))
-                self._told[pair] = msgspec.msgpack.decode(value, type=Told)
-            elif key.startswith(_OUTBOX):
-                kind, _, rest = key.removeprefix(_OUTBOX).partition("/")
-                receiver, _, slot = rest.rpartition("/")
-                waiting[kind, receiver].append((slot, value))
-        for (kind, receiver), entries in waiting.items():
-            self.outbox(cast(Kind, kind), receiver).restore(entries)
+        return msgspec.msgpack.encode(self._notified[key])
 
 
-def _told_key(key: PairKey) -> str:
-    return _TOLD + json.dumps(key)
+def _notified_key(key: PairKey) -> str:
+    return _NOTIFIED + json.dumps(key)
 
 
 def _slot(alert: Alert) -> str:

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections.abc import Mapping
 
 from rich.console import Console
 from rich.text import Text
@@ -15,9 +16,10 @@ from eitestd.files.data_file import DataFile
 from eitestd.files.reader import read_recording
 from eitestd.model.links import pair_link
 from eitestd.model.results import State, Transition
+from eitestd.model.source import ALONE, Position, Sink, Source
 from eitestd.model.times import DAY, SECOND, format_time
 from eitestd.model.words import counted
-from eitestd.service.daemon import serve
+from eitestd.service.daemon import Daemon
 from eitestd.service.logs import configure_logging
 from eitestd.service.pipeline import Pipeline
 
@@ -37,31 +39,36 @@ def play(listen: str) -> None:
     configure_logging("error", "auto")
     config = scenario.demo_config().model_copy(update={"http": Http(listen=listen)})
     story = _Story()
-    asyncio.run(serve(config, story.feed, on_transition=story.tell))
+    Daemon(Pipeline(config, on_transition=story.tell), [story]).main()
 
 
-class _Story:
+class _Story(Source):
+    is_live = False
+
     def __init__(self) -> None:
         self._recording = read_recording([DataFile("demo", scenario.demo_csv)])
         self._console = Console(soft_wrap=True, highlight=False, markup=False)
         self._progress = progress_bar()
         self._is_swapped = False
 
-    async def feed(self, pipeline: Pipeline) -> None:
-        url = pipeline.status.url
+    async def run(self, sink: Sink) -> None:
+        url = sink.status.url
         self._say("Which meters of a real house respond when the laundry starts?", "bold")
         self._say(f"Four months of readings, played at {_DAYS_PER_SECOND} days a second.")
         self._say(f"Data: {scenario.CREDIT}", "dim")
         self._say(f"Status page: {url}/\nMetrics:     {url}/metrics\n")
         with self._progress:
-            await self._play(pipeline)
+            await self._play(sink)
         self._say("\nThe recording has ended. This is where each meter stands:\n")
-        print_results(pipeline.status.results)
-        for pair in pipeline.status.results:
+        print_results(sink.status.results)
+        for pair in sink.status.results:
             if pair.key.stream == scenario.SWAPPED_STREAM:
-                self._say(f"\n{explain(pair, pipeline.config.monitors[0])}")
+                self._say(f"\n{explain(pair, sink.config.monitors[0])}")
                 self._say(f"See it at {pair_link(pair.key, url)}", "bold")
         self._say(f"\nStill serving {url}/ and {url}/metrics. Press Ctrl-C to stop.")
+
+    def saved(self, shard: int, positions: Mapping[str, Position]) -> None:
+        """The demo keeps no checkpoints."""
 
     def tell(self, transition: Transition) -> None:
         self._tell_of_swap(transition.time_us)
@@ -74,15 +81,16 @@ class _Story:
             line.append(f", judging by {counted(pair.evidence_events, 'event')}")
         self._say(line, "dim" if after is State.UNCOUPLED else "")
 
-    async def _play(self, pipeline: Pipeline) -> None:
+    async def _play(self, sink: Sink) -> None:
         first_us = self._recording.first_time_us
         task = self._progress.add_task(
             "Starting (a first run compiles)", total=self._recording.last_time_us - first_us
         )
         due_s, played_us = time.monotonic(), first_us
+        await sink.shards[ALONE].assign(self, ["demo"])
         for batch in self._recording.batches(_BATCH_ROWS):
-            await pipeline.ingest(batch)
-            await pipeline.settle()
+            await sink.shards[ALONE].write("demo", batch, None)
+            await sink.settle()
             now_us = int(batch.times_us[-1])
             self._tell_of_swap(now_us)
             self._progress.update(task, completed=now_us - first_us, description=format_time(now_us)[:10])

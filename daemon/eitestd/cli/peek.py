@@ -33,7 +33,7 @@ def peek(
     from eitestd.config.monitors import Monitor
     from eitestd.config.root import Config
     from eitestd.formats.hints import Hints
-    from eitestd.kafka.causes import silence_aiokafka
+    from eitestd.kafka.internals import silence_aiokafka
     from eitestd.model.errors import InputError
 
     class UnfinishedConfig(Config):
@@ -56,22 +56,20 @@ async def _survey(config: "Config", hints: "Hints", messages: int) -> "Inventory
     from eitestd.formats.decoding import InputDecoder
     from eitestd.formats.inventory import Inventory, TopicInventory
     from eitestd.formats.schema_registry import RegistryDown
-    from eitestd.kafka.lifetime import BROKER_ERRORS, describe
-    from eitestd.kafka.probe import open_probe
+    from eitestd.kafka.client import BROKER_ERRORS
+    from eitestd.kafka.metadata import InputTopics, connect
     from eitestd.kafka.sample import sample
-    from eitestd.kafka.topics import Topics
     from eitestd.model.errors import RunError
+    from eitestd.model.runtime import describe, now_us
     from eitestd.model.words import listed
-    from eitestd.service.clock import now_us
-    from eitestd.service.internal_topics import written_topics
 
     survey = Inventory()
     try:
-        async with asyncio.timeout(_CONNECT_TIMEOUT_S) as deadline, open_probe(config.kafka) as probe:
+        async with asyncio.timeout(_CONNECT_TIMEOUT_S) as deadline, connect(config.kafka) as metadata:
             deadline.reschedule(None)
-            topics = await Topics.find(config.inputs, probe, written_topics(config))
+            topics = await InputTopics.find(config, metadata)
             if absent := topics.missing + topics.unmatched_patterns:
-                existing = listed(sorted(await probe.partition_counts(None)), most=30)
+                existing = listed(sorted(await metadata.partition_counts(None)), most=30)
                 lack = f"Kafka has no topic {listed(absent)}; it has {existing}"
                 if not topics.partition_counts:
                     raise RunError(lack)
@@ -82,7 +80,7 @@ async def _survey(config: "Config", hints: "Hints", messages: int) -> "Inventory
             decoders = {name: InputDecoder(t.input_, config.limits) for name, t in survey.topics.items()}
             partitions = list(filter(topics.has, topics.partitions))
             async with aclosing(
-                sample(config.kafka, probe, partitions, messages, _EMPTY_TOPIC_WAIT_S)
+                sample(config.kafka, metadata, partitions, messages, _EMPTY_TOPIC_WAIT_S)
             ) as read:
                 async for records in read:
                     decoder = decoders[records[0].topic]

@@ -32,7 +32,7 @@ def publish(
 
     from eitestd.cli.terminal import note, note_dropped, progress_bar
     from eitestd.config.loader import load_config
-    from eitestd.kafka.causes import silence_aiokafka
+    from eitestd.kafka.internals import silence_aiokafka
     from eitestd.kafka.publisher import BATCH_ROWS, choose_topics, publish_batches
     from eitestd.model.errors import InputError
     from eitestd.model.words import counted

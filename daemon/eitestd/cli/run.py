@@ -1,6 +1,7 @@
 """`eitestd run`: the daemon."""
 
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,6 +11,7 @@ from eitestd.model.errors import InputError
 
 if TYPE_CHECKING:
     from eitestd.config.root import Config
+    from eitestd.service.pipeline import Pipeline
 
 
 class LogLevel(StrEnum):
@@ -37,16 +39,31 @@ def run(
     Waits for the broker and the topics if they are not there yet. Stops on SIGTERM or Ctrl-C,
     and reads the config again on SIGHUP.
     """
-    import asyncio
-
     config = _load(config_path)
 
-    from eitestd.service.daemon import serve
-    from eitestd.service.kafka.feed import read_kafka
+    from eitestd.kafka.source import KafkaSource
+    from eitestd.service.daemon import Daemon
     from eitestd.service.logs import configure_logging
 
     configure_logging(log_level, log_format)
-    asyncio.run(serve(config, read_kafka, load_config=lambda: _load(config_path)))
+    Daemon(make_pipeline(config), [KafkaSource()], partial(_load, config_path)).main()
+
+
+def make_pipeline(config: "Config") -> "Pipeline":
+    """With the stores and receivers that the config asks for."""
+    from eitestd.kafka.alert_sender import TopicSender
+    from eitestd.kafka.client import client_options
+    from eitestd.kafka.own_topics import InternalTopics
+    from eitestd.kafka.store import KafkaStore
+    from eitestd.service.pipeline import Pipeline
+    from eitestd.state.store import FolderStore
+
+    def store_of(shard: int) -> KafkaStore | FolderStore | None:
+        if config.kafka.mode == "group":
+            return KafkaStore(client_options(config.kafka), InternalTopics.of(config).checkpoints, shard)
+        return None if config.state.path is None else FolderStore(config.state.path)
+
+    return Pipeline(config, store_of, {"topic": partial(TopicSender, config.kafka)})
 
 
 def _load(path: Path) -> "Config":

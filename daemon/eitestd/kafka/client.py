@@ -1,8 +1,19 @@
-"""What every Kafka client of ours is made with."""
+"""Making, starting and stopping aiokafka's clients."""
 
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator
 from typing import Any
 
+from aiokafka.errors import KafkaError
+
 from eitestd.config.kafka import Kafka
+from eitestd.kafka.internals import naming_the_cause
+
+STOP_TIMEOUT_S = 3
+
+BROKER_ERRORS = (KafkaError, OSError)
+"""What a broker that is away or refuses us can raise. OSError covers timeouts and TLS."""
 
 
 def client_options(kafka: Kafka) -> dict[str, Any]:
@@ -23,3 +34,17 @@ def client_options(kafka: Kafka) -> dict[str, Any]:
         options["sasl_plain_username"] = kafka.sasl.username
         options["sasl_plain_password"] = kafka.sasl.password.get_secret_value()
     return options
+
+
+@contextlib.asynccontextmanager
+async def started(client: Any) -> AsyncIterator[Any]:
+    """Run a consumer or producer. With the broker gone, its `stop()` can hang or raise; neither gets out."""
+    try:
+        with naming_the_cause():
+            await client.start()
+        yield client
+    finally:
+        stopping = asyncio.ensure_future(client.stop())
+        stopping.add_done_callback(lambda task: task.cancelled() or task.exception())
+        await asyncio.wait([stopping], timeout=STOP_TIMEOUT_S)
+        stopping.cancel()

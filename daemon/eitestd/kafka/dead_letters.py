@@ -12,8 +12,9 @@ from aiokafka.errors import MessageSizeTooLargeError
 
 from eitestd.config.kafka import Kafka
 from eitestd.formats.base import Reject
-from eitestd.kafka.client import client_options
-from eitestd.kafka.lifetime import BROKER_ERRORS, describe, started
+from eitestd.kafka.client import BROKER_ERRORS, client_options, started
+from eitestd.model.runtime import describe
+from eitestd.model.status import Health, Status
 
 QUEUE_BYTES = 32 << 20
 LONGEST_BYTES = 900_000
@@ -24,6 +25,7 @@ _OVERHEAD_BYTES = 1_000
 _BATCH_LETTERS = 500
 _SEND_TIMEOUT_S = 20
 _RETRY_S = 1.0
+_LAST_LETTERS_S = 2.0
 
 
 class _Letter(NamedTuple):
@@ -36,7 +38,7 @@ class _Letter(NamedTuple):
 class DeadLetters:
     """Never holds up reading: while Kafka is away letters wait, and past QUEUE_BYTES they are dropped."""
 
-    def __init__(self, kafka: Kafka, topic: str) -> None:
+    def __init__(self, kafka: Kafka, topic: str, status: Status, health: Health) -> None:
         self._kafka = kafka
         self._topic = topic
         self._queue: deque[_Letter] = deque()
@@ -44,29 +46,33 @@ class DeadLetters:
         self._has_letters = asyncio.Event()
         self._is_drained = asyncio.Event()
         self._is_drained.set()
-        self.sent = 0
-        self.dropped = 0
-        self.problem: str | None = None
-        """Why letters are not getting through."""
+        self._counts = status.dead_letters = {"sent": 0, "dropped": 0}
+        self._health = health
 
     def add(self, rejects: Iterable[Reject]) -> None:
         for reject in rejects:
             if reject.record.topic == self._topic:
                 continue  # it would come round for ever
             if self._queued_bytes >= QUEUE_BYTES:
-                self.dropped += 1
+                self._counts["dropped"] += 1
                 continue
             self._queue.append(_letter(reject))
             self._queued_bytes += self._queue[-1].size
             self._has_letters.set()
             self._is_drained.clear()
 
-    async def drain(self, timeout_s: float) -> None:
-        """Before a stop, while `run` still runs: wait for the queue to empty."""
-        with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(self._is_drained.wait(), timeout_s)
+    async def run(self) -> None:
+        """When it is cancelled, the queue gets a moment to empty."""
+        sending = asyncio.create_task(self._keep_sending())
+        try:
+            await asyncio.shield(sending)
+        finally:
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._is_drained.wait(), _LAST_LETTERS_S)
+            sending.cancel()
+            await asyncio.wait([sending])
 
-    async def run(self) -> NoReturn:
+    async def _keep_sending(self) -> NoReturn:
         """Connects only once there is a letter."""
         while True:
             await self._has_letters.wait()
@@ -77,9 +83,10 @@ class DeadLetters:
                         async with asyncio.timeout(_SEND_TIMEOUT_S):
                             await self._send_some(producer)
             except BROKER_ERRORS as error:
-                self.problem = (
+                self._health.problem(
+                    "dead_letters",
                     f"cannot write to the dead-letter topic {self._topic} ({describe(error)}); "
-                    "check that it exists and may be written"
+                    "check that it exists and may be written",
                 )
                 await asyncio.sleep(_RETRY_S)
 
@@ -94,14 +101,14 @@ class DeadLetters:
             letters, await asyncio.gather(*sends, return_exceptions=True), strict=True
         ):
             if isinstance(outcome, MessageSizeTooLargeError):
-                self.dropped += 1
+                self._counts["dropped"] += 1
             elif isinstance(outcome, BaseException):
                 raise outcome
             else:
-                self.sent += 1
+                self._counts["sent"] += 1
             self._queue.popleft()
             self._queued_bytes -= letter.size
-        self.problem = None
+        self._health.problem("dead_letters", None)
         if not self._queue:
             self._has_letters.clear()
             self._is_drained.set()

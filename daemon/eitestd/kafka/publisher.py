@@ -12,10 +12,10 @@ from aiokafka.partitioner import DefaultPartitioner
 
 from eitestd.config.inputs import Input
 from eitestd.config.kafka import Kafka
-from eitestd.kafka.client import client_options
-from eitestd.kafka.lifetime import BROKER_ERRORS, describe, started
+from eitestd.kafka.client import BROKER_ERRORS, client_options, started
 from eitestd.model.batch import Batch, SeriesKey
 from eitestd.model.errors import RunError
+from eitestd.model.runtime import describe
 from eitestd.model.times import SECOND
 
 BATCH_ROWS = 5_000
@@ -27,22 +27,22 @@ _SEND_TIMEOUT_S = 60
 _KAFKA_BATCH_BYTES = 256 * 1_024
 
 
-class Topics(NamedTuple):
+class Destinations(NamedTuple):
     readings: str
     events: str
 
 
-def choose_topics(inputs: Sequence[Input]) -> Topics | None:
+def choose_topics(inputs: Sequence[Input]) -> Destinations | None:
     """Readings go to the first native topic and events to the second, unless `event` in a name says else."""
     topics = [input_.topic for input_ in inputs if input_.topic and input_.is_native]
     topics.sort(key=lambda topic: "event" in topic.lower())
     if not topics:
         return None
-    return Topics(topics[0], next((t for t in topics if "event" in t.lower()), topics[:2][-1]))
+    return Destinations(topics[0], next((t for t in topics if "event" in t.lower()), topics[:2][-1]))
 
 
 async def publish_batches(
-    kafka: Kafka, topics: Topics, batches: Iterable[Batch], on_sent: Callable[[Batch], None]
+    kafka: Kafka, topics: Destinations, batches: Iterable[Batch], on_sent: Callable[[Batch], None]
 ) -> None:
     """Records are stamped with the present time: with their own, retention could delete them at once."""
     servers = ", ".join(kafka.bootstrap_servers)
@@ -75,7 +75,7 @@ class _Route(NamedTuple):
 
 
 class _Sender:
-    def __init__(self, producer: Any, topics: Topics) -> None:
+    def __init__(self, producer: Any, topics: Destinations) -> None:
         self._producer = producer
         self._topics = topics
         self._routes: dict[SeriesKey, _Route] = {}

@@ -4,24 +4,26 @@ import asyncio
 import time
 from collections.abc import AsyncGenerator, Mapping, Sequence
 
-from aiokafka import TopicPartition
+from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from eitestd.config.kafka import Kafka
 from eitestd.formats.base import Record
-from eitestd.kafka.consumer import make_consumer
-from eitestd.kafka.lean_records import LeanRecords
-from eitestd.kafka.lifetime import started
-from eitestd.kafka.probe import Probe
+from eitestd.kafka.client import client_options, started
+from eitestd.kafka.metadata import MetadataClient
 
 _SILENT_FOR_S = 30
 _BATCH_RECORDS = 200
 
 
 async def sample(
-    kafka: Kafka, probe: Probe, partitions: Sequence[TopicPartition], most_records: int, wait_s: float
+    kafka: Kafka,
+    metadata: MetadataClient,
+    partitions: Sequence[TopicPartition],
+    most_records: int,
+    wait_s: float,
 ) -> AsyncGenerator[Sequence[Record], None]:
     """Up to `most_records` of each topic, a partition's at a time. An empty topic is watched for `wait_s`."""
-    firsts, ends = await probe.first_offsets(partitions), await probe.end_offsets(partitions)
+    firsts, ends = await metadata.first_offsets(partitions), await metadata.end_offsets(partitions)
     shares: dict[TopicPartition, int] = {}
     empty: list[TopicPartition] = []
     for topic in {partition.topic for partition in partitions}:
@@ -30,7 +32,8 @@ async def sample(
         if not any(sizes.values()):
             empty += sizes
     stops = ends | {p: ends[p] + most_records for p in empty}
-    async with started(make_consumer(kafka, len(partitions))) as consumer:
+    options = {"isolation_level": "read_committed", "auto_offset_reset": "none", "fetch_max_wait_ms": 100}
+    async with started(AIOKafkaConsumer(**client_options(kafka), **options)) as consumer:
         consumer.assign(partitions)
         for partition in partitions:
             consumer.seek(partition, ends[partition] - shares[partition])
@@ -43,9 +46,7 @@ async def sample(
                 return
             fetched = await consumer.getmany(*wanted, timeout_ms=200, max_records=_BATCH_RECORDS)
             for partition, records in fetched.items():
-                if kept := [
-                    record for record in LeanRecords(partition, records) if record.offset < stops[partition]
-                ]:
+                if kept := [record for record in records if record.offset < stops[partition]]:
                     yield kept
                 heard_s = time.monotonic()
             if time.monotonic() > max(heard_s, watch_until_s) + _SILENT_FOR_S:

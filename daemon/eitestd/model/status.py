@@ -8,6 +8,7 @@ from typing import NamedTuple
 from prometheus_client import Histogram
 
 from eitestd.model.results import Results, State
+from eitestd.model.runtime import log
 
 PROBLEM_KINDS = (
     "checkpoint",
@@ -47,6 +48,8 @@ class Status:
     waiting_for: str | None = "input"
     """Why the daemon is not ready; None when it is."""
     is_healthy: bool = True
+    is_restoring: bool = False
+    """Whether an instance that runs alone has yet to learn its pairs. A scrape would resolve their alerts."""
     caught_up: bool = False
     """Whether `results` take in all that was produced until a few seconds ago."""
     results: Results = field(default_factory=Results)
@@ -73,3 +76,29 @@ class Status:
     transitions: Counter[tuple[str, State]] = field(default_factory=Counter)
     """By monitor and the state entered."""
     test_durations: Histogram = field(default_factory=_test_durations)
+
+
+class Health:
+    """Tells the status what the daemon is waiting for, and what needs an operator."""
+
+    def __init__(self, status: Status) -> None:
+        self._status = status
+        self._waits: dict[str, str] = {}
+
+    def waiting(self, purpose: str, what: str | None) -> None:
+        """The daemon is ready once no purpose waits for anything."""
+        if what is None:
+            self._waits.pop(purpose, None)
+        else:
+            self._waits[purpose] = what
+        self._status.waiting_for = " and ".join(dict.fromkeys(self._waits.values())) or None
+
+    def problem(self, kind: str, sentence: str | None) -> None:
+        """Raise a problem or, with None, end it. Only its beginning and end are logged."""
+        problems = self._status.problems
+        if sentence is not None:
+            if kind not in problems:
+                log.error("problem", kind=kind, detail=sentence)
+            problems[kind] = sentence
+        elif problems.pop(kind, None) is not None:
+            log.info("problem is over", kind=kind)

@@ -1,1 +1,1 @@
-"""The asyncio wiring between inputs, the engine and outputs."""
+"""The asyncio wiring. It knows sources, stores and receivers only by their protocols."""

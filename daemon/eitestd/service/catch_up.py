@@ -16,17 +16,17 @@ class CatchUp:
         self._current_since_s: float | None = None
         self._has_caught_up = False
 
-    def read_until(self, mark_s: float, now_s: float) -> None:
-        """Every partition is cleared for the mark that was taken at `mark_s`."""
+    def read_until(self, taken_s: float, now_s: float) -> None:
+        """Every partition is idle for the watermarks that were taken at `taken_s`."""
         if now_s - self._read_until_s > BEHIND_AFTER_S:
             self._current_since_s, self._has_caught_up = None, False
-        self.listened_s += min(max(mark_s - self._read_until_s, 0.0), CURRENT_WITHIN_S)
-        self._read_until_s = mark_s
+        self.listened_s += min(max(taken_s - self._read_until_s, 0.0), CURRENT_WITHIN_S)
+        self._read_until_s = taken_s
         if self._current_since_s is None:
             if self.is_current(now_s):
                 self._current_since_s = now_s
-        elif mark_s >= self._current_since_s:
-            # Only a mark taken after the backlog was read lets the engine close its last steps.
+        elif taken_s >= self._current_since_s:
+            # Only watermarks taken after the backlog was read let the engine close its last steps.
             self._has_caught_up = True
 
     def is_current(self, now_s: float) -> bool:

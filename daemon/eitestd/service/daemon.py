@@ -1,27 +1,28 @@
-"""The daemon: HTTP, logs and signals around a feed."""
+"""The daemon: HTTP, signals and reloads around the pipeline and its sources."""
 
 import asyncio
 import gc
+import os
+import signal
 import sys
-from collections.abc import Awaitable, Callable
+import threading
+from collections.abc import Callable, Sequence
 from importlib.metadata import version
+from typing import NoReturn
 
 from eitestd.config.root import Config
-from eitestd.model.results import Transition
-from eitestd.service.logs import log
+from eitestd.model.errors import InputError
+from eitestd.model.runtime import log, race
+from eitestd.model.source import ALONE, Source
 from eitestd.service.pipeline import Pipeline
-from eitestd.service.reload import Reloader
-from eitestd.service.shards import ALONE
-from eitestd.service.signals import Requests, signal_requests
-from eitestd.service.tasks import race
 from eitestd.web.metrics import Exposition
 from eitestd.web.page import add_page_routes
 from eitestd.web.server import listening, make_app
 
-Feed = Callable[[Pipeline], Awaitable[None]]
-
-LAST_DEAD_LETTERS_S = 2.0
+NEED_A_RESTART = ("kafka", "http", "state")
 LAST_CHECKPOINT_S = 15.0
+STOP_TIMEOUT_S = 25.0  # under Kubernetes's default grace period
+STARTING = "start"
 
 # Each fetched record is an object that lives for one batch. At Python's default of 700, looking for
 # cycles among them takes a large share of the time.
@@ -30,42 +31,106 @@ YOUNG_OBJECTS = 50_000
 SWITCH_INTERVAL_S = 0.001
 
 
-async def serve(
-    config: Config,
-    feed: Feed,
-    *,
-    on_transition: Callable[[Transition], None] | None = None,
-    load_config: Callable[[], Config] | None = None,
-) -> None:
-    """Serve until SIGTERM or SIGINT. The feed starts once HTTP is up, and serving goes on if it ends."""
-    gc.freeze()
-    gc.set_threshold(YOUNG_OBJECTS)
-    sys.setswitchinterval(SWITCH_INTERVAL_S)
-    pipeline = Pipeline(config, on_transition)
-    reloader = Reloader(pipeline, load_config or (lambda: config))
-    with signal_requests(can_reload=load_config is not None) as requests:
-        await race(pipeline.run(), _serve(pipeline, feed, reloader, requests))
-    log.info("stopped")
+class Daemon:
+    def __init__(
+        self, pipeline: Pipeline, sources: Sequence[Source], load_config: Callable[[], Config] | None = None
+    ) -> None:
+        self.stopping = asyncio.Event()
+        self._pipeline = pipeline
+        self._sources = sources
+        self._load_config = load_config
+        self._hung_up = asyncio.Event()
+        self._one_reload = asyncio.Lock()
+
+    def main(self) -> None:
+        """Take the process over, and serve until SIGTERM or SIGINT."""
+        gc.freeze()
+        gc.set_threshold(YOUNG_OBJECTS)
+        sys.setswitchinterval(SWITCH_INTERVAL_S)
+        with asyncio.Runner() as runner:
+            loop = runner.get_loop()
+            for number in (signal.SIGTERM, signal.SIGINT):
+                loop.add_signal_handler(number, self._stop, number)
+            if self._load_config is not None:  # or else a demo would outlive its terminal
+                loop.add_signal_handler(signal.SIGHUP, self._hung_up.set)
+            runner.run(self.serve())
+        log.info("stopped")
+        if self._pipeline.has_left_a_restore:
+            os._exit(0)  # Python would wait for its thread
+
+    async def serve(self) -> None:
+        """Until `stopping` is set. Then every shard gets a last checkpoint."""
+        await race(self._pipeline.run(), self._serve())
+
+    async def reload(self) -> str | None:
+        """Apply the config, or keep the old one whole and say what is wrong with the new."""
+        pipeline = self._pipeline
+        async with self._one_reload:
+            try:
+                config = await asyncio.to_thread(self._load_config or (lambda: pipeline.config))
+                if changed := [
+                    s for s in NEED_A_RESTART if getattr(config, s) != getattr(pipeline.config, s)
+                ]:
+                    raise InputError(f"{', '.join(changed)}: cannot change while running; restart eitestd")
+            except InputError as error:
+                log.error("reload failed", error=str(error))
+                sentence = f"The new config was refused, and the old one is still in use: {error}"
+                pipeline.health.problem("reload", sentence)
+                return str(error)
+            await pipeline.reconfigure(config)
+            pipeline.health.problem("reload", None)
+            log.info("config reloaded", monitors=[monitor.name for monitor in config.monitors])
+            return None
+
+    async def _serve(self) -> None:
+        pipeline, status, http = self._pipeline, self._pipeline.status, self._pipeline.config.http
+        exposition = Exposition(status, lambda: pipeline.config.alerts.external_url)
+        exposition.registry.register(pipeline.delivery)
+        app = make_app(http, status, exposition, self.reload)
+        add_page_routes(app, status, lambda: pipeline.config.monitors, pipeline.detail)
+        if not pipeline.expects_shards:
+            status.is_restoring = True
+            pipeline.health.waiting(STARTING, "the checkpoint to be restored")
+        async with listening(app, http) as status.url:
+            pipeline.delivery.context.local_url = status.url
+            log.info("started", version=version("eitestd"), url=status.url)
+            await race(self._feed(), self._reload_on_hang_up(), self.stopping.wait())
+        await pipeline.close_shards(set(pipeline.shards), LAST_CHECKPOINT_S)
+
+    async def _feed(self) -> None:
+        pipeline = self._pipeline
+        if pipeline.status.is_restoring:
+            await pipeline.open_shards([ALONE])
+            pipeline.status.is_restoring = False
+
+        async def run(source: Source) -> None:
+            # Only here, so that no probe finds the daemon ready before the source has said what it waits for.
+            pipeline.health.waiting(STARTING, None)
+            await source.run(pipeline)
+            await asyncio.Event().wait()
+
+        await race(*map(run, self._sources))
+
+    async def _reload_on_hang_up(self) -> NoReturn:
+        while True:
+            await self._hung_up.wait()
+            self._hung_up.clear()
+            await self.reload()
+
+    def _stop(self, number: signal.Signals) -> None:
+        if self.stopping.is_set():
+            return
+        log.info("stopping", signal=number.name)
+        if self._pipeline.status.is_restoring:
+            # A restore cannot be interrupted. Nothing has been read yet, and a store's writes are atomic.
+            log.info("stopped")
+            os._exit(0)
+        self.stopping.set()
+        deadline = threading.Timer(STOP_TIMEOUT_S, _give_up)
+        deadline.daemon = True
+        deadline.start()
 
 
-async def _serve(pipeline: Pipeline, feed: Feed, reloader: Reloader, requests: Requests) -> None:
-    config, status = pipeline.config, pipeline.status
-    exposition = Exposition(status, lambda: pipeline.config.alerts.external_url)
-    exposition.registry.register(pipeline.delivery)
-    app = make_app(config.http, status, exposition, reloader.reload)
-    add_page_routes(app, status, lambda: pipeline.config.monitors, pipeline.detail)
-
-    async def feed_and_stay() -> None:
-        await feed(pipeline)
-        await asyncio.Event().wait()
-
-    if config.kafka.mode == "alone":
-        # Before the first scrape: one without the pairs would resolve their alerts.
-        pipeline.reports.expects_shards = False
-        await pipeline.shards.add([ALONE])
-    async with listening(app, config.http) as status.url:
-        pipeline.delivery.local_url = status.url
-        log.info("started", version=version("eitestd"), url=status.url)
-        await race(feed_and_stay(), reloader.follow(requests.reload), requests.stop.wait())
-    await pipeline.messages.drain(LAST_DEAD_LETTERS_S)
-    await pipeline.shards.close(set(pipeline.shards.open), LAST_CHECKPOINT_S)
+def _give_up() -> None:
+    log.error("could not stop cleanly in time", timeout_s=STOP_TIMEOUT_S)
+    os._exit(1)

@@ -3,44 +3,13 @@
 import logging
 import sys
 import time
-from collections.abc import Hashable
-from dataclasses import dataclass
 
 import structlog
 from structlog.typing import EventDict, Processor, WrappedLogger
 
 from eitestd.model.pair_json import pair_json
 from eitestd.model.results import State, Transition
-
-log = structlog.stdlib.get_logger("eitestd")
-
-
-@dataclass
-class _Period:
-    start_s: float
-    lines: int = 0
-    suppressed: int = 0
-
-
-class RateLimit:
-    """At most `lines` log lines of each kind in any one period. Kinds must be few."""
-
-    def __init__(self, lines: int, period_s: float) -> None:
-        self._lines = lines
-        self._period_s = period_s
-        self._periods: dict[Hashable, _Period] = {}
-
-    def admit(self, kind: Hashable, now_s: float) -> int | None:
-        """None if this line is to be left out; else how many were left out since the last one."""
-        period = self._periods.setdefault(kind, _Period(now_s))
-        if now_s - period.start_s >= self._period_s:
-            period.start_s, period.lines = now_s, 0
-        if period.lines >= self._lines:
-            period.suppressed += 1
-            return None
-        period.lines += 1
-        suppressed, period.suppressed = period.suppressed, 0
-        return suppressed
+from eitestd.model.runtime import RateLimit, log
 
 
 def configure_logging(level: str = "info", format_: str = "auto") -> None:

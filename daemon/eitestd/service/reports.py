@@ -1,87 +1,115 @@
-"""Hands what the shards report to the outputs."""
+"""Takes what the shards report to the status and the log, at the cost of what changed."""
 
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from weakref import WeakKeyDictionary
+from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
-from eitestd.alerts.shard import ShardAlerts
-from eitestd.model.results import Results, Transition
-from eitestd.model.status import Status
+from eitestd.model.results import Drop, ResultChanges, Results, Transition
+from eitestd.model.runtime import RateLimit, log, now_us
+from eitestd.model.status import Health, RejectExample, Status
 from eitestd.model.times import format_time
 from eitestd.service.logs import log_transition
-from eitestd.service.rejects import Rejects
-from eitestd.service.shard import Report, Shard
+
+EXCERPT_LENGTH = 200
+LIMIT_SHOWN_S = 900.0
+"""How long a limit stays a problem after the last row that hit it. It outlasts a slow sensor's pauses."""
+
+LIMITS = {
+    "too_many_pairs": (
+        'Readings such as those of "{name}" at site "{site}" are dropped, because there are too many pairs. '
+        "Raise limits.pairs, or narrow the monitors' streams."
+    ),
+    "too_many_sites": (
+        'Sites such as "{site}" are not watched, because there are too many sites. '
+        "Raise limits.sites, or narrow the monitors' sites."
+    ),
+    "repeated_time": (
+        'Rows such as those of "{name}" at site "{site}" are dropped, because the site\'s clock stands still '
+        "and too many wait at {time}. Check that its producer sends readings whose times advance."
+    ),
+}
+# Exported as 0 from the start, or Prometheus's increase() would miss the first of each.
+COMMON_REASONS = "null empty malformed bad_time bad_value too_large future late expired"
 
 
-@dataclass
-class _Latest:
-    shard: Shard
-    results: Results = field(default_factory=Results)
-    newest_time_us: int | None = None
-    caught_up: bool = False
+class Report(NamedTuple):
+    """What happened in a shard since its last report."""
+
+    changes: ResultChanges
+    transitions: list[Transition]
+    newest_time_us: int | None
+    rejected: Counter[str]
+    drops: list[Drop]
+    matched: int
+    unmatched: int
 
 
 class Reports:
     def __init__(
-        self, status: Status, rejects: Rejects, on_transition: Callable[[Transition], None] | None
+        self, status: Status, health: Health, on_transition: Callable[[Transition], None] | None
     ) -> None:
-        self.status = status
         self.withheld_sites: frozenset[str] = frozenset()
-        """Sites whose results would be wrong, and so are not shown."""
-        self.expects_shards = True
-        """Whether shards that this instance should own may still be to come."""
-        self._rejects = rejects
+        self.monitors_with_events: set[str] = set()
+        self._status = status
+        self._health = health
         self._on_transition = on_transition
-        self._latest: dict[int, _Latest] = {}
-        # A shard that is no longer exported still makes a last report, for its last checkpoint.
-        self._alerts: WeakKeyDictionary[Shard, ShardAlerts] = WeakKeyDictionary()
+        self._examples = RateLimit(lines=3, period_s=30.0)
+        self._limits_hit: dict[str, tuple[float, Drop]] = {}
+        status.rejected.update(dict.fromkeys([*COMMON_REASONS.split(), *LIMITS], 0))
 
-    def follow(self, number: int, shard: Shard, alerts: ShardAlerts, report: Report) -> None:
-        self._latest[number] = _Latest(shard)
-        self._alerts[shard] = alerts
-        self.take(number, shard, report)
-        self.publish()
-
-    def forget(self, number: int) -> None:
-        del self._latest[number]
-        self.publish()
-
-    def take(self, number: int, shard: Shard, report: Report, caught_up: bool | None = None) -> None:
-        """`caught_up` is judged before the engine advances, so that it never runs ahead of the results."""
-        results, transitions = report.results, report.transitions
-        if self.withheld_sites:
-            results = Results(part.without(self.withheld_sites) for part in results.parts)
-            transitions = [made for made in transitions if made.pair.key.site not in self.withheld_sites]
-        latest = self._latest.get(number)
-        if latest is None or latest.shard is not shard:
-            latest = _Latest(shard)
-        latest.results, latest.newest_time_us = results, report.newest_time_us
-        if caught_up is not None:
-            latest.caught_up = caught_up
-        is_current = shard.catch_up is None or shard.catch_up.is_current(time.monotonic())
-        self._alerts[shard].update(transitions, results, latest.caught_up and is_current)
-        self._count(report, transitions)
-
-    def publish(self) -> None:
-        status, latest = self.status, self._latest.values()
-        status.shards = sorted(self._latest)
-        status.results = Results(part for each in latest for part in each.results.parts)
-        status.newest_time_us = max((e.newest_time_us for e in latest if e.newest_time_us), default=None)
-        status.caught_up = not self.expects_shards and all(each.caught_up for each in latest)
-
-    def _count(self, report: Report, transitions: list[Transition]) -> None:
-        status = self.status
+    def take(self, report: Report) -> tuple[list[Transition], ResultChanges]:
+        """Count and log a report. Returns what may be told of it."""
+        status, transitions, changes = self._status, report.transitions, report.changes
+        if withheld := self.withheld_sites:
+            transitions = [made for made in transitions if made.pair.key.site not in withheld]
+            changed = [pair for pair in changes.changed if pair.key.site not in withheld]
+            changes = ResultChanges(_Without(changes.results, withheld), changed, changes.removed)
+        self.monitors_with_events.update(pair.key.monitor for pair in changes.changed if pair.events)
         status.matched += report.matched
         status.unmatched += report.unmatched
         status.rejected.update(report.rejected)
         for drop in report.drops:
-            fields = {"site": drop.site, "name": drop.name, "time": format_time(drop.time_us)}
             topic, _, partition = drop.partition.rpartition("-")
-            place: dict[str, str | int] = {"topic": topic, "partition": int(partition)} if topic else {}
-            self._rejects.show("reading dropped", drop.reason, **fields, **place)
+            place: dict[str, Any] = (
+                {"topic": topic, "partition": int(partition)} if partition.isdecimal() else {}
+            )
+            self.show("reading dropped", drop.reason, **_fields(drop), **place)
+            if drop.reason in LIMITS:
+                self._limits_hit[drop.reason] = time.monotonic(), drop
         for transition in transitions:
             status.transitions[transition.pair.key.monitor, transition.after] += 1
             log_transition(transition)
             if self._on_transition is not None:
                 self._on_transition(transition)
+        return transitions, changes
+
+    def publish(self, by_shard: Iterable[Results]) -> None:
+        results = Results(part for each in by_shard for part in each.parts)
+        self._status.results = _Without(results, self.withheld_sites) if self.withheld_sites else results
+        lately = [drop for at_s, drop in self._limits_hit.values() if time.monotonic() - at_s < LIMIT_SHOWN_S]
+        self._health.problem("limit", " ".join(LIMITS[d.reason].format(**_fields(d)) for d in lately) or None)
+
+    def show(self, text: str, reason: str, **fields: str | int) -> None:
+        """Log an example, and keep it for the status page, unless this reason has just had some."""
+        suppressed = self._examples.admit(reason, time.monotonic())
+        if suppressed is not None:
+            fields = {name: v[:EXCERPT_LENGTH] if isinstance(v, str) else v for name, v in fields.items()}
+            self._status.recent_rejects.append(RejectExample(now_us(), reason, fields))
+            log.warning(text, reason=reason, **fields, suppressed=suppressed)
+
+
+class _Without(Results):
+    """Results without some sites. They are left out at the first read, which most beats' never get."""
+
+    def __init__(self, results: Results, sites: frozenset[str]) -> None:
+        self._given = results, sites
+
+    def __getattr__(self, name: str) -> Any:
+        results, sites = self._given
+        super().__init__([part.without(sites) for part in results.parts])
+        return object.__getattribute__(self, name)
+
+
+def _fields(drop: Drop) -> dict[str, str]:
+    return {"site": drop.site, "name": drop.name, "time": format_time(drop.time_us)}

@@ -1,96 +1,304 @@
-"""One engine, with the offsets of exactly what it has ingested."""
+"""One engine, with the positions and the alerts that are saved with it."""
 
+import asyncio
+import contextlib
+import math
+import time
 from collections import Counter
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping
+from functools import partial
 
 import msgspec
 
+from eitestd.alerts.shard import PREFIX, AlertContext, ShardAlerts
+from eitestd.config.root import Config
 from eitestd.engine import Engine
 from eitestd.model.batch import Batch
-from eitestd.model.results import Drop, Results, Transition
+from eitestd.model.results import Results, Transition
+from eitestd.model.runtime import log, now_us
+from eitestd.model.source import Position, ShardSink, Source, Watermarks
 from eitestd.service.catch_up import CatchUp
+from eitestd.service.reports import Report, Reports
+from eitestd.service.worker import Worker
+from eitestd.state.errors import Damaged, Fenced, InDoubt
+from eitestd.state.store import Store
 
-OFFSETS_KEY = "service/offsets"
-
-
-class _Offsets(msgspec.Struct):
-    ingested: dict[str, int]
-    forwarded: dict[str, int]
-
-
-@dataclass(frozen=True, slots=True)
-class Report:
-    """A shard's results, and what happened since its last report."""
-
-    results: Results
-    newest_time_us: int | None
-    transitions: list[Transition]
-    rejected: Counter[str]
-    drops: list[Drop]
-    matched: int
-    unmatched: int
+POSITIONS_KEY = "service/offsets"
+ALERT_SAVED_WITHIN_S = 1.0
+REST_A_SAVE = 10
 
 
-class Shard:
-    """Its methods run on the worker thread.
+class _SavedPositions(msgspec.Struct, omit_defaults=True):
+    ingested: dict[str, Position]
+    forwarded: dict[str, Position] = {}
+    """The first format kept these apart."""
 
-    The event loop owns `catch_up` and `forwarded`, and may read `blocking`.
-    """
 
-    def __init__(self, engine: Engine, saved_offsets: bytes | None = None) -> None:
-        saved = msgspec.json.decode(saved_offsets, type=_Offsets) if saved_offsets else _Offsets({}, {})
-        self.engine = engine
-        self.offsets = saved.ingested
-        """The next offset to ingest, by partition."""
-        self.forwarded = saved.forwarded
-        """The next offset to repartition, for the input partitions that this shard forwards."""
-        self.blocking: Collection[str] | None = None
-        """While the engine is full, the only partitions whose records can let it move on."""
-        self.catch_up: CatchUp | None = CatchUp()
-        """None under a feed that has no backlog."""
+def read_positions(entry: bytes) -> dict[str, Position]:
+    saved = msgspec.json.decode(entry, type=_SavedPositions)
+    return saved.ingested | {f"forwarded/{name}": position for name, position in saved.forwarded.items()}
+
+
+class _EngineEntries(Mapping[str, bytes]):
+    """A checkpoint without the entries of the service and of alerts. A store reads an entry when asked."""
+
+    def __init__(self, entries: Mapping[str, bytes]) -> None:
+        self._entries = entries
+        self._keys = [key for key in entries if not key.startswith((POSITIONS_KEY, PREFIX))]
+
+    def __getitem__(self, key: str) -> bytes:
+        return self._entries[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._keys)
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+
+class Shard(ShardSink):
+    """It lives on the event loop, and touches its engine only in jobs on its worker."""
+
+    def __init__(
+        self, number: int, config: Config, store: Store | None, reports: Reports, context: AlertContext
+    ) -> None:
+        self.number = number
+        self.config = config
+        self.store = store
+        self.engine = Engine(config.monitors, config.limits)
+        self.worker = Worker()
+        """Its own until it goes live, so that a restore does not hold up the other shards."""
+        self.alerts = ShardAlerts(context)
+        self.positions = {}
+        self.results = Results()
+        self.newest_time_us: int | None = None
+        self.is_caught_up = False
+        self.saved_us: int | None = None
+        self.failure: OSError | Fenced | None = None
+        """Why the last save failed."""
+        self._reports = reports
+        self._assigned: dict[Source, set[str]] = {}
+        self._idle_s: dict[str, float] = {}
+        """By partition, when the watermarks were taken for which it was last idle."""
+        self._catch_up = CatchUp()
+        self._saves: set[asyncio.Task[None]] = set()
+        self._one_at_a_time = asyncio.Lock()
+        self._tried_s, self._took_s = time.monotonic(), 0.0
+        self._unsaved: dict[str, bytes | None] = {}
+        self._needs_everything = False
+        # Only the worker writes these.
+        self._blocking: Collection[str] | None = None
         self._transitions: list[Transition] = []
-        self._reported = Counter(engine.rejected), engine.matched, engine.unmatched
+        self._reported: tuple[Counter[str], int, int] = Counter(), 0, 0
 
-    def open_partitions(self, offsets: Mapping[str, int]) -> None:
-        """Wait for these partitions and no others. Those keep their offsets, in case they come back."""
-        for partition in self.offsets.keys() - offsets.keys():
-            self.engine.close_partition(partition)
-        for partition in offsets:
-            self.engine.open_partition(partition)
-        self.offsets.update(offsets)
+    # What sources call
 
-    def ingest(self, batch: Batch, partition: str = "", next_offset: int | None = None) -> None:
+    async def assign(self, source: Source, partitions: Collection[str]) -> None:
+        new = list(partitions)
+        gone = self._assigned.get(source, set()).difference(new)
+
+        def reassign() -> None:
+            for partition in gone:
+                self.engine.close_partition(partition)
+            for partition in new:
+                self.engine.open_partition(partition)
+
+        await self.worker.submit(reassign)
+        self._assigned[source] = set(new)
+        live = (name for each, names in self._assigned.items() if each.is_live for name in names)
+        self._idle_s = {name: self._idle_s.get(name, -math.inf) for name in live}
+
+    def is_wanted(self, partition: str) -> bool:
+        blocking = self._blocking
+        return blocking is None or partition in blocking
+
+    async def write(self, partition: str, batch: Batch, position: Position) -> None:
+        if len(batch):
+            await self.worker.submit(partial(self._ingest, batch, partition), len(batch))
+        self.positions[partition] = position
+
+    async def watermarks(self) -> Watermarks:
+        times = await self.worker.call(self.engine.watermarks)
+        return Watermarks(time.monotonic(), times)
+
+    async def idle(self, partitions: Mapping[str, Watermarks]) -> None:
+        def note_idle() -> None:
+            for partition, watermarks in partitions.items():
+                self.engine.note_idle(partition, watermarks.times)
+
+        await self.worker.submit(note_idle)
+        self._idle_s.update((partition, watermarks.taken_s) for partition, watermarks in partitions.items())
+        if (until_s := min(self._idle_s.values(), default=-math.inf)) > -math.inf:
+            self._catch_up.read_until(until_s, time.monotonic())
+
+    # What the pipeline calls
+
+    async def restore(self) -> None:
+        if self.store is None:
+            return
+        start_s = time.monotonic()
+        entries = await self.store.load()
+        resets = await self.worker.call(partial(self._restore, entries))
+        self._take(await self.worker.call(self._report))
+        text = "no checkpoint yet" if resets is None else "checkpoint restored"
+        log.info(
+            text, shard=self.number, pairs=len(self.results), took_s=round(time.monotonic() - start_s, 3)
+        )
+        self._log_resets(resets or {})
+        del entries  # a store may hold them in memory
+        if self.engine.is_migrated:
+            self._needs_everything = True
+            await self.save()
+            if self.worker.error is not None:
+                raise self.worker.error
+
+    async def reconfigure(self, config: Config) -> None:
+        self.config = config
+        change = partial(self.engine.reconfigure, config.monitors, config.limits)
+        self._log_resets(await self.worker.call(change))
+
+    async def advance(self) -> None:
+        """Close the steps that are complete, and report."""
+        # Judged before the engine advances, so that it never runs ahead of the results.
+        now_s, catch_up = time.monotonic(), self._catch_up
+        is_caught_up = self._is_recording or catch_up.is_caught_up(now_s)
+        listened_s = catch_up.listened_s if catch_up.is_current(now_s) else None
+
+        def advance_and_report() -> Report:
+            self._advance()
+            if listened_s is not None:
+                self._transitions += self.engine.notice_silence(listened_s)
+            return self._report()
+
+        report = await self.worker.call(advance_and_report)
+        self.is_caught_up = is_caught_up
+        self._take(report)
+        if self.store is None:
+            self.alerts.changes()  # or they would pile up
+
+    @property
+    def is_broken(self) -> bool:
+        """Whether it can go on only by being restored anew."""
+        return isinstance(self.failure, Fenced | InDoubt)
+
+    def is_save_due(self, every_s: float) -> bool:
+        """An alert is saved early, so that a crash rarely repeats it. But a large fleet always has one."""
+        if self.alerts.has_unsaved_news:
+            every_s = min(every_s, max(ALERT_SAVED_WITHIN_S, REST_A_SAVE * self._took_s))
+        return not self._saves and time.monotonic() - self._tried_s >= every_s
+
+    def save(self) -> asyncio.Task[None]:
+        """Start a save. Wait for it or not, but never cancel it: the changes that it took would be lost."""
+        task = asyncio.create_task(self._save())
+        self._saves.add(task)
+        task.add_done_callback(self._saves.discard)
+        return task
+
+    async def close(self) -> None:
+        for task in self._saves:
+            task.cancel()
+        if self.store is not None:
+            await self.store.close()
+
+    async def _save(self) -> None:
+        async with self._one_at_a_time:
+            if self.store is None or self.is_broken:
+                return
+            taken_us, start_s = now_us(), time.monotonic()
+            try:
+                try:
+                    await self._write_checkpoint(self.store)
+                except Damaged:
+                    self._needs_everything = True
+                    await self._write_checkpoint(self.store)
+            except (OSError, Fenced) as error:
+                self.failure = error.with_traceback(None)
+            except Exception as error:
+                self.worker.error = error  # nobody may be waiting, and it must end the daemon
+            else:
+                self.saved_us, self.failure = taken_us, None
+            self._tried_s = time.monotonic()
+            self._took_s = self._tried_s - start_s
+
+    async def _write_checkpoint(self, store: Store) -> None:
+        """Save the engine's state, the sources' positions and the alerts, all as of one moment."""
+        is_whole = self._needs_everything
+
+        # 1. Note the positions. Jobs run in order, so the next one sees just the rows up to them.
+        positions = dict(self.positions)
+        own = {POSITIONS_KEY: msgspec.json.encode(_SavedPositions(positions))}
+
+        # 2. Take what changed in the engine. For a whole save, keep the engine still until it is read.
+        taking = self.worker.call(lambda: (self._report(), {} if is_whole else self.engine.changes()))
+        with self.worker.paused() if is_whole else contextlib.nullcontext():
+            report, changes = await taking
+
+            # 3. Queue the alerts of every transition up to that moment, so that none is lost with a crash.
+            self._take(report)
+            changes |= own | self.alerts.changes()
+
+            # 4. Write it all at once. Changes that fail go with the next save, unless that one is whole.
+            if is_whole:
+                self._unsaved = {}
+                await store.replace(self._entries(own | dict(self.alerts.snapshot())))
+            else:
+                self._unsaved |= changes
+                await store.save(self._unsaved)
+        self._unsaved, self._needs_everything = {}, False
+
+        # 5. Only now may the sources forget what they have delivered.
+        for source in self._assigned:
+            source.saved(self.number, positions)
+
+    @property
+    def _is_recording(self) -> bool:
+        return bool(self._assigned) and not any(source.is_live for source in self._assigned)
+
+    def _take(self, report: Report) -> None:
+        self.results, self.newest_time_us = report.changes.results, report.newest_time_us
+        is_current = self._is_recording or self._catch_up.is_current(time.monotonic())
+        self.alerts.update(*self._reports.take(report), self.is_caught_up and is_current)
+
+    def _log_resets(self, reasons: Mapping[str, str]) -> None:
+        for monitor, reason in reasons.items():
+            log.warning("monitor reset", monitor=monitor, reason=reason, shard=self.number)
+
+    # What runs off the event loop
+
+    def _restore(self, entries: Mapping[str, bytes]) -> dict[str, str] | None:
+        if not entries:
+            return None
+        if POSITIONS_KEY in entries:
+            self.positions = read_positions(entries[POSITIONS_KEY])
+        self.alerts.restore({key: entries[key] for key in entries if key.startswith(PREFIX)})
+        resets = self.engine.restore(_EngineEntries(entries))
+        self._reported = Counter(self.engine.rejected), self.engine.matched, self.engine.unmatched
+        return resets
+
+    def _entries(self, own: Mapping[str, bytes]) -> Iterator[tuple[str, bytes]]:
+        yield from self.engine.snapshot()
+        yield from own.items()
+
+    def _ingest(self, batch: Batch, partition: str) -> None:
         self.engine.ingest(batch, partition)
-        if next_offset is not None:
-            self.offsets[partition] = next_offset
         if self.engine.is_full:
-            self.advance()
+            self._advance()
 
-    def advance(self) -> None:
+    def _advance(self) -> None:
         self._transitions += self.engine.advance()
-        self.blocking = self.engine.blocking_partitions()
+        self._blocking = self.engine.blocking_partitions()
 
-    def notice_silence(self, now_s: float) -> None:
-        self._transitions += self.engine.notice_silence(now_s)
-
-    def report(self) -> Report:
+    def _report(self) -> Report:
         engine = self.engine
         transitions, self._transitions = self._transitions, []
         rejected, matched, unmatched = self._reported
         self._reported = Counter(engine.rejected), engine.matched, engine.unmatched
         return Report(
-            results=engine.result_changes().results,
-            newest_time_us=engine.newest_time_us,
-            transitions=transitions,
-            rejected=engine.rejected - rejected,
-            drops=engine.drain_drops(),
-            matched=engine.matched - matched,
-            unmatched=engine.unmatched - unmatched,
+            engine.result_changes(),
+            transitions,
+            engine.newest_time_us,
+            engine.rejected - rejected,
+            engine.drain_drops(),
+            engine.matched - matched,
+            engine.unmatched - unmatched,
         )
-
-    def checkpoint(self, whole: bool) -> tuple[Report, dict[str, bytes | None]]:
-        """The entries that changed, or all, with the report of every transition that they take in."""
-        entries: dict[str, bytes | None] = dict(self.engine.snapshot() if whole else self.engine.changes())
-        entries[OFFSETS_KEY] = msgspec.json.encode(_Offsets(self.offsets, self.forwarded.copy()))
-        return self.report(), entries

@@ -1,61 +1,95 @@
-"""The one thread that engines run on, so that the event loop stays free for heartbeats and scrapes."""
+"""The threads that statistics run on, so that the event loop stays free for heartbeats and scrapes."""
 
 import asyncio
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import NoReturn, TypeVar
+import contextlib
+import os
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+from prometheus_client import Histogram
 
 Result = TypeVar("Result")
+Pair = TypeVar("Pair")
 
-QUEUE_LENGTH = 4
+QUEUE_ROWS = 40_000
+ROWS_A_JOB = 100
+"""What a job counts for beside its rows, so that the queue also holds few small ones."""
+MOST_RETEST_THREADS = 8
 
 
 class Worker:
-    """Jobs run in the order in which they were given."""
+    """The one thread that engines run on. Jobs run in the order in which they were given."""
 
     def __init__(self) -> None:
+        self.error: BaseException | None = None
+        """Once there is one, no job runs: an engine that failed halfway is in no state to be saved."""
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="engine")
-        self._room = asyncio.Semaphore(QUEUE_LENGTH)
-        self._failed = asyncio.Event()
-        self._error: BaseException | None = None
+        self._queued: deque[tuple[Future[object], int]] = deque()
+        self._queued_rows = 0
 
-    async def call(self, job: Callable[[], Result]) -> Result:
-        return await asyncio.wrap_future(self._thread.submit(self._run, job))
+    def call(self, job: Callable[[], Result]) -> asyncio.Future[Result]:
+        return asyncio.wrap_future(self._thread.submit(self._run, job))
 
-    async def read(self, job: Callable[[], Result]) -> Result:
+    def read(self, job: Callable[[], Result]) -> asyncio.Future[Result]:
         """For a job that changes no engine. If it fails, only its caller does."""
-        return await asyncio.wrap_future(self._thread.submit(job))
+        return asyncio.wrap_future(self._thread.submit(job))
 
-    async def submit(self, job: Callable[[], object]) -> None:
+    async def submit(self, job: Callable[[], object], rows: int = 0) -> None:
         """Queue a job without waiting for it. Waits while the queue is full: that is what bounds memory."""
-        await self._room.acquire()
-        asyncio.wrap_future(self._thread.submit(self._run, job)).add_done_callback(self._finished)
+        while self._queued_rows >= QUEUE_ROWS:
+            oldest, weight = self._queued[0]
+            if oldest.done():
+                self._queued.popleft()
+                self._queued_rows -= weight
+            else:
+                await asyncio.shield(asyncio.wrap_future(oldest))
+        self._queued.append((self._thread.submit(self._run, job), rows + ROWS_A_JOB))
+        self._queued_rows += rows + ROWS_A_JOB
 
-    def fail(self, error: BaseException) -> None:
-        """Report the failure of work that nobody waits for."""
-        self._error = self._error or error
-        self._failed.set()
-
-    async def watch(self) -> NoReturn:
-        """Raise the first such failure."""
-        await self._failed.wait()
-        assert self._error is not None
-        raise self._error
+    @contextlib.contextmanager
+    def paused(self) -> Iterator[None]:
+        """Hold up the jobs that are given from now on, so that another thread may use an engine."""
+        resume = threading.Event()
+        self._thread.submit(resume.wait)
+        try:
+            yield
+        finally:
+            resume.set()
 
     def close(self) -> None:
         self._thread.shutdown(wait=False, cancel_futures=True)
 
     def _run(self, job: Callable[[], Result]) -> Result:
-        # An engine that failed halfway through a job is in no state to be read or saved.
-        if self._error is not None:
-            raise self._error
+        if self.error is not None:
+            raise self.error
         try:
             return job()
         except BaseException as error:
-            self._error = error
+            self.error = error
             raise
 
-    def _finished(self, job: asyncio.Future[object]) -> None:
-        self._room.release()
-        if not job.cancelled() and (error := job.exception()):
-            self.fail(error)
+
+class RetestPool:
+    """The kernels release the GIL, so retests use every core."""
+
+    def __init__(self, durations: Histogram) -> None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        self._threads = ThreadPoolExecutor(min(cores, MOST_RETEST_THREADS), thread_name_prefix="retest")
+        self._durations = durations
+
+    def map(self, retest: Callable[[list[Pair]], None], groups: list[list[Pair]]) -> Iterator[None]:
+        def timed(pairs: list[Pair]) -> None:
+            start_s = time.perf_counter()
+            retest(pairs)
+            mean_s = (time.perf_counter() - start_s) / len(pairs)
+            for _ in pairs:
+                self._durations.observe(mean_s)
+
+        return self._threads.map(timed, groups)
+
+    def close(self) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)

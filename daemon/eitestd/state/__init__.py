@@ -1,1 +1,1 @@
-"""Checkpoints: maps of text keys to bytes that change atomically, on disk or in a compacted topic."""
+"""Checkpoints, as maps of text keys to bytes that change atomically: the Store protocol, and the disk."""

@@ -7,3 +7,7 @@ class Damaged(OSError):
 
 class Fenced(Exception):
     """The broker takes no more checkpoints from this store: another has loaded the shard since."""
+
+
+class InDoubt(OSError):
+    """A save failed and may still have been applied. Only loading the checkpoint can tell."""

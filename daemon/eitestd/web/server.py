@@ -26,7 +26,13 @@ def make_app(
 ) -> web.Application:
     """`reload` reads the config again, and says what is wrong with it if it is refused."""
 
+    def refuse_while_restoring() -> None:
+        """An answer without the pairs would resolve their alerts."""
+        if status.is_restoring:
+            raise web.HTTPServiceUnavailable(text=f"waiting for {status.waiting_for}\n")
+
     async def metrics(request: web.Request) -> web.Response:
+        refuse_while_restoring()
         gzipped = "gzip" in request.headers.get("Accept-Encoding", "")
         headers = {"Content-Type": CONTENT_TYPE} | ({"Content-Encoding": "gzip"} if gzipped else {})
         return web.Response(body=await exposition.render(gzipped=gzipped), headers=headers)
@@ -42,6 +48,7 @@ def make_app(
         return web.Response(status=503, text=f"waiting for {status.waiting_for}\n")
 
     async def pairs(request: web.Request) -> web.Response:
+        refuse_while_restoring()
         body = await asyncio.to_thread(_pairs_document, status.results, request.query)
         return web.Response(body=body, content_type="application/json")
 

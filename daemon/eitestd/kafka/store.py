@@ -1,0 +1,166 @@
+"""One shard's checkpoints in one partition of a compacted topic.
+
+A checkpoint is one transaction. Every owner of the shard uses the same transactional id, so the broker lets
+only the one that started last commit, and aborts what an earlier one left open.
+"""
+
+import asyncio
+from collections.abc import Awaitable, Iterable, Iterator, Mapping
+from contextlib import AsyncExitStack
+from typing import Any, TypeVar
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.errors import (
+    IllegalOperation,
+    InvalidProducerEpoch,
+    KafkaError,
+    ProducerFenced,
+    TransactionalIdAuthorizationFailed,
+)
+
+from eitestd.kafka.checkpoint_records import CHUNK_BYTES, CheckpointReader, CheckpointWriter, KeyValue
+from eitestd.kafka.client import BROKER_ERRORS, started
+from eitestd.model.runtime import describe
+from eitestd.state.errors import Fenced, InDoubt
+from eitestd.state.format import Changes
+from eitestd.state.store import Store
+
+T = TypeVar("T")
+
+BATCH_BYTES = 2 * CHUNK_BYTES
+STEP_TIMEOUT_S = 30.0
+"""How long the broker may take over any one step. aiokafka itself would retry for ever."""
+TRANSACTION_TIMEOUT_S = 600
+
+_FETCH_BYTES = 4 << 20
+_FETCH_WAIT_MS = 50
+
+
+class KafkaStore(Store):
+    def __init__(self, options: Mapping[str, Any], topic: str, partition: int) -> None:
+        self._options = options
+        self._partition = TopicPartition(topic, partition)
+        self._place = f"topic {topic}, partition {partition}"
+        self._clients = AsyncExitStack()
+        self._producer: Any = None
+        self._writer: CheckpointWriter | None = None
+        self._is_fenced = False
+        self.damage = []
+
+    async def load(self) -> Mapping[str, bytes]:
+        """Fence whoever held the shard, then read its last whole checkpoint."""
+        await self.close()
+        try:
+            await self._fence()
+            reader = await self._read()
+        except BaseException:
+            await self.close()
+            raise
+        if reader.is_damaged:
+            outcome = "no whole checkpoint is left, so windows start empty"
+            if reader.generation:
+                outcome = f"checkpoint {reader.generation} is used"
+            self.damage.append(f"{self._place}: the last checkpoint is damaged; {outcome}")
+        entries, self._writer = reader.finish()
+        return entries
+
+    async def save(self, changes: Changes) -> None:
+        await self._write(changes.items(), is_whole=False)
+
+    async def replace(self, entries: Iterable[tuple[str, bytes]]) -> None:
+        await self._write(entries, is_whole=True)
+
+    async def close(self) -> None:
+        self._writer, self._is_fenced = None, False
+        await self._clients.aclose()
+
+    async def _write(self, changes: Iterable[tuple[str, bytes | None]], is_whole: bool) -> None:
+        if self._is_fenced:
+            raise Fenced(f"{self._place} has another owner")
+        writer, self._writer = self._writer, None
+        if writer is None:
+            raise InDoubt(f"{self._place} must be loaded before it is saved")
+        try:
+            await self._commit(writer.records(changes, is_whole))
+        except (ProducerFenced, InvalidProducerEpoch):
+            self._is_fenced = True
+            raise Fenced(f"{self._place} has another owner") from None
+        except (IllegalOperation, AssertionError) as error:
+            # How aiokafka refuses a call once its background task has failed.
+            raise InDoubt(f"{self._place}: the transaction broke off") from error
+        except BROKER_ERRORS as error:
+            raise InDoubt(describe(error)) from error
+        self._writer = writer
+
+    async def _fence(self) -> None:
+        transactional_id = f"{self._partition.topic}-{self._partition.partition}"
+        self._producer = AIOKafkaProducer(
+            **self._options,
+            transactional_id=transactional_id,
+            transaction_timeout_ms=TRANSACTION_TIMEOUT_S * 1_000,
+            max_batch_size=BATCH_BYTES,
+        )
+        try:
+            await _step(self._clients.enter_async_context(started(self._producer)))
+        except TransactionalIdAuthorizationFailed:
+            raise KafkaError(f"the Kafka user may not use the transactional id {transactional_id}") from None
+
+    async def _read(self) -> CheckpointReader:
+        partition, reader = self._partition, CheckpointReader(self._place)
+        # The last stable offset could lie before a commit whose marker is still on its way.
+        async with started(self._consumer("read_uncommitted")) as consumer:
+            end = (await _step(consumer.end_offsets([partition])))[partition]
+        async with started(self._consumer("read_committed")) as consumer:
+            consumer.assign([partition])
+            position = await _step(consumer.position(partition))
+            while position < end:
+                position = await _step(self._read_on(consumer, position, reader))
+        return reader
+
+    async def _read_on(self, consumer: Any, position: int, reader: CheckpointReader) -> int:
+        """Markers and aborted records move the position without being returned."""
+        while True:
+            fetched = await consumer.getmany(timeout_ms=_FETCH_WAIT_MS, max_records=5_000)
+            await asyncio.to_thread(_add_all, reader, fetched.get(self._partition, ()))
+            if (reached := int(await consumer.position(self._partition))) != position:
+                return reached
+
+    def _consumer(self, isolation_level: str) -> Any:
+        return AIOKafkaConsumer(
+            **self._options,
+            isolation_level=isolation_level,
+            auto_offset_reset="earliest",
+            enable_auto_commit=False,
+            max_partition_fetch_bytes=_FETCH_BYTES,
+            fetch_max_wait_ms=_FETCH_WAIT_MS,
+        )
+
+    async def _commit(self, records: Iterable[KeyValue]) -> None:
+        producer, (topic, partition) = self._producer, self._partition
+        batches = _batches(producer, records)
+        await _step(producer.begin_transaction())
+        batch = await asyncio.to_thread(next, batches, None)
+        while batch is not None:
+            sent = await _step(producer.send_batch(batch, topic, partition=partition))
+            # aiokafka commits a transaction even when one of its batches has failed, so each is awaited.
+            _, batch = await asyncio.gather(_step(sent), asyncio.to_thread(next, batches, None))
+        await _step(producer.commit_transaction())
+
+
+def _batches(producer: Any, records: Iterable[KeyValue]) -> Iterator[Any]:
+    batch = producer.create_batch()
+    for key, value in records:
+        while batch.append(timestamp=None, key=key, value=value) is None:
+            yield batch
+            batch = producer.create_batch()
+    yield batch
+
+
+def _add_all(reader: CheckpointReader, records: Iterable[Any]) -> None:
+    for record in records:
+        reader.add(record.key, record.value)
+
+
+async def _step(awaitable: Awaitable[T]) -> T:
+    async with asyncio.timeout(STEP_TIMEOUT_S):
+        return await awaitable

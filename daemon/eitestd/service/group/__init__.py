@@ -1,1 +1,0 @@
-"""Sharing sites among the instances of a consumer group."""

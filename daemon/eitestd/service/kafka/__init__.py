@@ -1,1 +1,0 @@
-"""Reading Kafka into shards, alone or in a group."""
