@@ -89,7 +89,7 @@ class Page:
 
     def __init__(self):
         self.engine = simulated_engine()
-        self.status = Status(waiting_for=None, caught_up=True, results=self.engine.results())
+        self.status = Status(waiting_for=None, caught_up=True, results=self.engine.result_changes().results)
         self.status.newest_time_us = self.engine.newest_time_us
         self.is_free = threading.Event()
         self.is_free.set()

@@ -1,7 +1,7 @@
 """Pairs' results, written out for the tests of what is said about them."""
 
 from dataclasses import replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -36,11 +36,18 @@ def transitions(*states, first_day=0, **names):
     ]
 
 
+def results_of(*pairs):
+    """Whole results as an engine hands them over."""
+    parts = []
+    for monitor, (*own,) in groupby(pairs, lambda pair: pair.key.monitor):
+        last_readings_us = np.array([each.last_reading_us for each in own], np.int64)
+        q_values = np.array([each.q_value for each in own], np.float64)
+        bare = [replace(each, q_value=None) for each in own]
+        parts.append(MonitorResults(monitor, bare, last_readings_us, q_values.view))
+    return Results(parts)
+
+
 def result_changes(pairs, changed=None, removed=()):
-    """A report of one monitor's `pairs`. Unless `changed` names some, all have changed."""
-    last_readings_us = np.array([each.last_reading_us for each in pairs], np.int64)
-    q_values = np.array([each.q_value for each in pairs], np.float64)
-    bare = [replace(each, q_value=None) for each in pairs]
-    results = Results([MonitorResults("laundry", bare, last_readings_us, lambda: q_values)])
-    changed = bare if changed is None else [replace(each, q_value=None) for each in changed]
-    return ResultChanges(results, changed, list(removed))
+    """A report of `pairs`. Unless `changed` names some, all have changed."""
+    changed = [replace(each, q_value=None) for each in (pairs if changed is None else changed)]
+    return ResultChanges(results_of(*pairs), changed, list(removed))

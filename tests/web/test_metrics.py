@@ -1,12 +1,22 @@
 import asyncio
 import gzip
+import random
 import subprocess
+from dataclasses import replace
 
+import aiohttp
+
+from eitestd.config.http import Http
 from eitestd.model.results import PairKey, PairResult, State
 from eitestd.model.status import Status
 from eitestd.web.metrics import Exposition
+from eitestd.web.pair_metrics import PairMetrics
+from eitestd.web.server import listening, make_app
 from tests.support.daemon import Metrics
 from tests.support.environment import program
+from tests.support.pairs import results_of
+from tests.support.process import output_of
+from tests.support.waiting import wait_for
 
 AWKWARD = 'a "b"\\n\n} 1 <é>'
 
@@ -17,7 +27,7 @@ def pair(stream, state=State.COUPLED, **figures):
 
 
 def scrape(*pairs, gzipped=False):
-    status = Status(results=pairs, lag={("metrics", 2): 9})
+    status = Status(results=results_of(*pairs), lag={("metrics", 2): 9})
     return asyncio.run(Exposition(status).render(gzipped=gzipped))
 
 
@@ -39,3 +49,49 @@ def test_promtool_accepts_a_scrape():
     text = scrape(pair(AWKWARD, p_value=1e-9, peak_lag=3, effect_size=-0.5))
     checked = subprocess.run([program("promtool"), "check", "metrics"], input=text, capture_output=True)
     assert checked.returncode == 0, checked.stdout + checked.stderr
+
+
+def test_each_scrape_has_the_present_values_as_pairs_come_change_and_go():
+    chance, status, pairs = random.Random(0), Status(), {}
+    exposition = Exposition(status)
+    for changes in (300, 1, 0, 5, 1, 40, 2):
+        for stream in map(str, chance.sample(range(300), changes)):
+            figures = {name: chance.choice([None, chance.random()]) for name in ("p_value", "q_value")}
+            pairs[stream] = pair(stream, chance.choice(list(State)), **figures)
+            if chance.random() < 0.2:
+                del pairs[stream]
+        status.results = results_of(*pairs.values())
+        metrics = Metrics(gzip.decompress(asyncio.run(exposition.render(gzipped=True))).decode())
+        for name, field in ("eitest_adjusted_p_value", "p_value"), ("eitest_q_value", "q_value"):
+            expected = [(s, getattr(p, field)) for s, p in pairs.items() if getattr(p, field) is not None]
+            assert [(s.labels["stream"], s.value) for s in metrics.samples(name)] == expected
+        states = [s.labels["state"] for s in metrics.samples("eitest_coupling_state") if s.value]
+        assert states == [each.state for each in pairs.values()]
+
+
+def test_only_the_figures_that_changed_are_written_again():
+    metrics, pairs = PairMetrics(), [pair(str(n), p_value=0.5, q_value=0.5) for n in range(1_000)]
+    before = list(metrics.pieces(results_of(*pairs)))
+    pairs[500] = replace(pairs[500], p_value=0.1)
+    pairs[900] = replace(pairs[900], q_value=0.1)
+    after = metrics.pieces(results_of(*pairs))
+    assert sum(new.blocks is not old.blocks for new, old in zip(after, before, strict=True)) == 2
+
+
+def test_prometheus_curl_and_aiohttp_read_the_compressed_pieces_as_one(prometheus):
+    status = Status(results=results_of(*(pair(f"{AWKWARD}{n}") for n in range(500))))
+    http = Http(listen="127.0.0.1:0")
+
+    def read_with_programs(url):
+        server = prometheus(url.removeprefix("http://"))
+        assert wait_for(lambda: server.query("sum(eitest_coupling_state)"))[0][1] == 500
+        return output_of(program("curl"), "--silent", "--compressed", "--noproxy", "*", f"{url}/metrics")
+
+    async def read():
+        app = make_app(http, status, Exposition(status), None)
+        async with listening(app, http) as url, aiohttp.request("GET", f"{url}/metrics") as response:
+            assert response.headers["Content-Encoding"] == "gzip"
+            return await response.text(), await asyncio.to_thread(read_with_programs, url)
+
+    for text in asyncio.run(read()):
+        assert len(Metrics(text).samples("eitest_coupling_state")) == 2_500

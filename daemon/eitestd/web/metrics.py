@@ -5,6 +5,7 @@ import gzip
 import platform
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import version
 from typing import Any
 
@@ -12,10 +13,11 @@ from prometheus_client import CollectorRegistry, ProcessCollector, disable_creat
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from eitestd.model.results import PairResult
+from eitestd.model.results import Results
 from eitestd.model.status import PROBLEM_KINDS, Status
 from eitestd.model.times import SECOND
-from eitestd.web.pair_metrics import pair_families
+from eitestd.web.deflate import deflate, gzip_of
+from eitestd.web.pair_metrics import PairMetrics
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -67,7 +69,8 @@ class Exposition:
     def __init__(self, status: Status, external_url: Callable[[], str | None] = lambda: None) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self._status = status
-        self._one_at_a_time = asyncio.Lock()
+        self._pairs = PairMetrics()
+        self._thread = ThreadPoolExecutor(1, thread_name_prefix="metrics")
         self.registry = CollectorRegistry()
         self.registry.register(StatusCollector(status, external_url))
         self.registry.register(status.test_durations)
@@ -75,11 +78,9 @@ class Exposition:
 
     async def render(self, *, gzipped: bool) -> bytes:
         """One scrape. The part that grows with the fleet is written off the event loop."""
-        async with self._one_at_a_time:
-            own = generate_latest(self.registry)
-            return await asyncio.to_thread(_join, own, self._status.results, gzipped)
+        own = generate_latest(self.registry).decode()
+        return await asyncio.wrap_future(self._thread.submit(self._join, own, self._status.results, gzipped))
 
-
-def _join(own: bytes, pairs: Sequence[PairResult], gzipped: bool) -> bytes:
-    text = b"".join([own, *pair_families(pairs)])
-    return gzip.compress(text, compresslevel=1) if gzipped else text
+    def _join(self, own: str, results: Results, gzipped: bool) -> bytes:
+        body = gzip_of([deflate(own), *self._pairs.pieces(results)])
+        return body if gzipped else gzip.decompress(body)

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import os
 import ssl
-from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 
 import msgspec
 from aiohttp import web
@@ -13,10 +13,11 @@ from eitestd.config.addresses import split_address
 from eitestd.config.http import Http
 from eitestd.model.errors import RunError
 from eitestd.model.pair_json import pair_json
-from eitestd.model.results import PairKey, PairResult
+from eitestd.model.results import PairKey, Results
 from eitestd.model.status import Status
 from eitestd.web.access import require_token
 from eitestd.web.metrics import CONTENT_TYPE, Exposition
+from eitestd.web.page.listing import find_pairs
 
 SHUTDOWN_TIMEOUT_S = 1.0
 
@@ -70,10 +71,10 @@ def make_app(
     return app
 
 
-def _pairs_document(pairs: Sequence[PairResult], query: Mapping[str, str]) -> bytes:
+def _pairs_document(results: Results, query: Mapping[str, str]) -> bytes:
     wanted = {name: query[name] for name in (*PairKey._fields, "state") if name in query}
-    described = (pair_json(pair) for pair in sorted(pairs, key=lambda pair: pair.key))
-    return msgspec.json.encode({"pairs": [pair for pair in described if wanted.items() <= pair.items()]})
+    pairs = sorted(find_pairs(results, **wanted), key=lambda pair: pair.key)
+    return msgspec.json.encode({"pairs": list(map(pair_json, pairs))})
 
 
 @contextlib.asynccontextmanager

@@ -16,6 +16,7 @@ from eitestd.web.page import documents, routes
 from tests.support import REPOSITORY, wait_for
 from tests.support.http import fetch
 from tests.support.page import CONFIG, HTML_NAME, MAX_LAG
+from tests.support.pairs import results_of
 
 
 def text_of(response):
@@ -42,7 +43,7 @@ def test_a_warming_pair_says_how_many_events_it_needs(page):
 def test_ten_thousand_pairs_give_one_small_page_with_the_lost_one_first(page):
     meter, swapped = page.pair("meter"), page.pair("swapped")
     fleet = [replace(meter, key=PairKey("laundry", f"home-{n}", "meter")) for n in range(9_999)]
-    page.status.results = [*fleet, swapped]
+    page.status.results = results_of(*fleet, swapped)
     response = fetch(f"{page.url}/")
     assert re.findall(r'<tr class="(\w+)"', response.text) == ["lost"] + ["coupled"] * 49
     assert "1 to 50 of 10,000 pairs" in text_of(response)
@@ -51,7 +52,7 @@ def test_ten_thousand_pairs_give_one_small_page_with_the_lost_one_first(page):
 
 
 def test_a_daemon_with_nothing_yet_says_why(page):
-    page.status.results, page.status.newest_time_us = [], None
+    page.status.results, page.status.newest_time_us = results_of(), None
     page.status.waiting_for = "the broker"
     page.status.problems["checkpoint"] = "The disk is full."
     text = text_of(fetch(f"{page.url}/"))
@@ -61,7 +62,7 @@ def test_a_daemon_with_nothing_yet_says_why(page):
 
 def test_pairs_of_a_monitor_that_a_reload_just_removed_are_still_listed(page):
     gone = replace(page.pair("swapped"), key=PairKey("removed", "home", "swapped"))
-    page.status.results = [gone]
+    page.status.results = results_of(gone)
     assert "1 pair lost its coupling" in text_of(fetch(f"{page.url}/"))
     assert fetch(pair_link(gone.key, page.url)).status == 200
 
@@ -85,7 +86,7 @@ def test_many_viewers_cost_the_engine_one_test_a_change(page):
     with ThreadPoolExecutor(4) as viewers:
         assert {r.status for r in viewers.map(fetch, [pair_link(pair.key, page.url)] * 4)} == {200}
     assert page.details_asked == 1
-    page.status.results = [replace(pair, events=3)]
+    page.status.results = results_of(replace(pair, events=3))
     fetch(pair_link(pair.key, page.url))
     assert page.details_asked == 2
 

@@ -16,7 +16,7 @@ from eitestd.model.status import Status
 from eitestd.web.figures import stylesheet
 from eitestd.web.page.details import Details, DetailSource
 from eitestd.web.page.documents import inputs_document, pair_document
-from eitestd.web.page.listing import Query, list_pairs
+from eitestd.web.page.listing import Query, find_pairs, list_pairs
 from eitestd.web.page.rendering import render
 
 Result = TypeVar("Result")
@@ -65,8 +65,9 @@ class _Pages:
     async def overview(self, request: web.Request) -> web.Response:
         query = Query.of(request.query)
         listing = await self._off_loop(partial(list_pairs, self._status.results, query))
-        is_browsing = query.q or listing.page > 1
+        is_browsing = query.q or listing.screen > 1
         lost = None if is_browsing else next((p for p in listing.rows if p.state is State.LOST), None)
+        lost = lost and await self._find(lost.key)
         detail = lost and await self._details.get(lost, OVERVIEW_WAIT_S)
         return await self._page("overview.html", query=query, listing=listing, lost=lost, detail=detail)
 
@@ -101,7 +102,7 @@ class _Pages:
 
     async def _find(self, key: PairKey) -> PairResult | None:
         results = self._status.results
-        return await self._off_loop(lambda: next((pair for pair in results if pair.key == key), None))
+        return await self._off_loop(lambda: next(find_pairs(results, **key._asdict()), None))
 
     async def _page(self, template: str, status: int = 200, **values: object) -> web.Response:
         values |= {
