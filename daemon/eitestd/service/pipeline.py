@@ -113,7 +113,8 @@ class Pipeline(Sink):
     async def settle(self) -> None:
         await self._advance()
         while await self._retest():
-            await self._advance()
+            pass
+        await self._advance()
 
     async def detail(self, key: PairKey) -> PairDetail | None:
         if key.site in self._reports.withheld_sites:
