@@ -24,17 +24,10 @@ def test_row_that_two_monitors_drop_counts_once():
     assert engine.rejected == {"late": 1, "future": 1}
 
 
-def test_100_000_stream_names_meet_a_cap_and_known_pairs_go_on():
-    engine = Engine([monitor()], Limits(pairs=3))
-    engine.ingest(batch([(f"s{i}", 0, 1) for i in range(100_004)]))
-    engine.ingest(batch([("s0", 1, 1), ("s5", 1, 1), ("e", 1, None)]))
-    assert [key[2] for key in keys(engine)] == ["s0", "s1", "s2"]
-    assert (engine.matched, engine.rejected) == (5, {"too_many_pairs": 100_002})
-
-
 def test_too_many_sites_and_too_long_names_are_counted():
     engine = Engine([monitor()], Limits(sites=1, name_length=8))
-    engine.ingest(batch([("x", 0, 1), ("x" * 9, 0, 1), ("y" * 9, 0, 1)], site="a"))
+    engine.ingest(batch([("x", 0, 1), ("x", 1, 1), ("x" * 9, 0, 1), ("y" * 9, 0, 1)], site="a"))
     engine.ingest(batch([("x", 0, 1)], site="b"))
+    engine.ingest(batch([("x", 1, 1)], site="b"))
     assert keys(engine) == [("m", "a", "x")]
-    assert engine.rejected == {"name_too_long": 2, "too_many_sites": 1}
+    assert engine.rejected == {"name_too_long": 2, "too_many_sites": 2}

@@ -38,7 +38,7 @@ def test_change_only_counter_that_says_nothing_is_at_rest():
 
 
 def test_message_delivered_twice_is_counted_and_used_once():
-    rows = [("e", 0, None), ("x", 0, 2), ("x", 0.5, 3), ("x", 0, 2), ("x", 0.5, 4)]
+    rows = [("e", 0, None), ("x", 0, 2), ("x", 0.5, 3), ("x", 0, 2), ("x", 0.5, 4), ("x", 1, 0)]
     engine, _transitions = replay(rows, aggregate="sum", lateness="1s")
     assert episodes(engine)[0][0] == 9
     assert engine.rejected == {"duplicate": 1}

@@ -1,9 +1,11 @@
-"""Array types and sentinels that the engine's modules share."""
+"""Array types, sentinels and searches that the engine's modules share."""
 
-from typing import TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from eitestd.stats.compiled import kernel
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -13,13 +15,21 @@ Mask = NDArray[np.bool_]
 NEVER = -(2**61)
 FOREVER = 2**61
 
-_Scalar = TypeVar("_Scalar", bound=np.generic)
+
+def edges_of(owners: NDArray[Any], count: int) -> Ints:
+    """For items in order of their owner: those of owner i are edges[i]..edges[i + 1] - 1."""
+    edges = np.zeros(count + 1, np.int64)
+    np.cumsum(np.bincount(owners, minlength=count), out=edges[1:])
+    return edges
 
 
-def with_room(array: NDArray[_Scalar], length: int, fill: int) -> NDArray[_Scalar]:
-    """`array` if it has `length` rows, else a copy with room to grow, whose new rows hold `fill`."""
-    if len(array) >= length:
-        return array
-    grown = np.full((max(length, 2 * len(array)), *array.shape[1:]), fill, dtype=array.dtype)
-    grown[: len(array)] = array
-    return grown
+@kernel
+def first_from(rising: Ints, first: int, stop: int, value: int) -> int:
+    """The first place in first..stop-1 that holds `value` or more; else `stop`."""
+    while first < stop:
+        middle = (first + stop) >> 1
+        if rising[middle] < value:
+            first = middle + 1
+        else:
+            stop = middle
+    return first

@@ -2,33 +2,24 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from eitestd.config.limits import Limits
 from eitestd.config.monitors import Monitor
-from eitestd.engine.arrays import FOREVER, NEVER, Ints
-from eitestd.engine.checkpoint.ledger import Ledger
-from eitestd.engine.checkpoint.restore import carry_over, restore
-from eitestd.engine.clocks import Clocks
-from eitestd.engine.detail import pair_detail
-from eitestd.engine.fleet import Fleet
+from eitestd.engine.arrays import NEVER, Ints, Mask
+from eitestd.engine.checkpoint import format_1
+from eitestd.engine.checkpoint.carry_over import reconfigure
+from eitestd.engine.checkpoint.entries import Entries
 from eitestd.engine.intake import Intake
-from eitestd.engine.pair import Pair
-from eitestd.engine.retests import MapFunction, Retester
-from eitestd.engine.silence import SilenceTimer, close_all_sites, close_silent_sites
+from eitestd.engine.reports import Reporter
+from eitestd.engine.retests import MapFunction, retest_due
+from eitestd.engine.shard import ShardState
+from eitestd.engine.silence import close_all_sites, close_silent_sites
+from eitestd.engine.waiting import Rows
+from eitestd.engine.watermarks import SiteTimes
 from eitestd.model.batch import Batch
-from eitestd.model.results import (
-    Drop,
-    MonitorResults,
-    PairDetail,
-    PairKey,
-    PairResult,
-    ResultChanges,
-    Results,
-    Transition,
-)
+from eitestd.model.results import Drop, PairDetail, PairKey, PairResult, ResultChanges, Results, Transition
 
 
 class Engine:
@@ -44,45 +35,45 @@ class Engine:
         limits: Limits | None = None,
         *,
         budget_rows: int = 1_000_000,
-        pair_type: type[Pair] = Pair,
+        is_judged: bool = True,
     ) -> None:
         """`budget_rows` is how many rows may wait for a partition that is behind."""
-        self._budget_rows = budget_rows
-        self._clocks = Clocks()
-        self._intake = Intake(self._clocks)
-        self._use([Fleet(monitor, pair_type) for monitor in monitors], limits or Limits())
-        self._ledger = Ledger(self._intake)
-        self._silence = SilenceTimer()
-        self._retester = Retester()
-        self._kept_rows = 0
-        self._reported: dict[PairKey, PairResult] = {}
+        self.shard = ShardState(limits or Limits(), is_judged)
         self.is_migrated = False
+        """Whether it was restored from an older format, so that the next save writes everything."""
+        self._budget_rows = budget_rows
+        self._intake = Intake(self.shard)
+        self._entries = Entries(self.shard)
+        self._reporters: dict[str, Reporter] = {}
+        self._removed: list[PairKey] = []
+        self._kept_rows = 0
         self._blocking: set[str] | None = None
+        self.reconfigure(monitors, limits)
 
     def open_partition(self, partition: str) -> None:
-        """Declare a partition. No step closes until it has delivered that step or is `read_to_end`."""
-        self._clocks.open(partition)
+        """Declare a partition. No step closes until it has delivered that step or is idle."""
+        self.shard.watermarks.open(partition)
 
     def close_partition(self, partition: str) -> None:
         """Stop waiting for a partition that is no longer read."""
-        self._clocks.close(partition)
+        self.shard.watermarks.close(partition)
 
     def ingest(self, batch: Batch, partition: str = "") -> None:
         if len(batch):
             self._intake.ingest(batch, partition)
 
-    def watermarks(self) -> Ints:
-        """The sites' clocks, for a later `read_to_end`."""
-        return self._clocks.now()
+    def watermarks(self) -> SiteTimes:
+        """The sites' clocks, for a later `note_idle`."""
+        return self.shard.watermarks.take()
 
-    def note_idle(self, partition: str, mark: Ints) -> None:
-        """Say that the partition has delivered all that had been written to it when `mark` was taken."""
-        self._clocks.clear(self._clocks.open(partition), mark)
+    def note_idle(self, partition: str, watermarks: SiteTimes) -> None:
+        """Say that the partition has delivered all that had been written to it when these were taken."""
+        self.shard.watermarks.note_idle(partition, watermarks)
 
     @property
     def waiting_rows(self) -> int:
         """Rows held for steps that are still open."""
-        return sum(len(fleet.waiting) for fleet in self._fleets)
+        return sum(len(grid.waiting) for grid in self.shard.grids.values())
 
     @property
     def is_full(self) -> bool:
@@ -91,21 +82,20 @@ class Engine:
 
     def advance(self) -> list[Transition]:
         """Close every step that can get no more rows."""
-        clocks = self._clocks
-        reached_us = np.minimum(clocks.now_by_readings(), clocks.delivered().min(axis=0, initial=FOREVER))
+        watermarks = self.shard.watermarks
+        reached_us = np.minimum(watermarks.now_by_readings(), watermarks.low())
         transitions = self._close(reached_us)
         self._blocking = None
         if self.waiting_rows > self._budget_rows and self._rows_after(reached_us).sum() > self._budget_rows:
-            now_us, delivered_us = clocks.now(), clocks.presumed_delivered()
-            reached_us = np.minimum(now_us, delivered_us.min(axis=0))
+            now_us, (low_us, last_partitions) = watermarks.now(), watermarks.presumed_low()
+            reached_us = np.minimum(now_us, low_us)
             transitions += self._close(reached_us)
             blocked = self._rows_after(reached_us) * (reached_us < now_us)
             if blocked.sum() > self._budget_rows // 2:
-                weights = np.bincount(delivered_us.argmin(axis=0), blocked, len(clocks.partitions))
-                self._blocking = {
-                    name for name, i in clocks.partitions.items() if weights[i] >= weights.max() / 2
-                }
+                weights = np.bincount(last_partitions, blocked)
+                self._blocking = {watermarks.names[i] for i in np.flatnonzero(weights >= weights.max() / 2)}
         self._kept_rows = self.waiting_rows
+        self._intake.admission.reconsider()
         return _in_order(transitions)
 
     def blocking_partitions(self) -> set[str] | None:
@@ -114,30 +104,27 @@ class Engine:
 
     def notice_silence(self, now_s: float) -> list[Transition]:
         """Make the pairs of silent sites stale. Call it with a monotonic time, and only while caught up."""
-        heard = self._intake.heard[: len(self._intake.sites)]
-        silent_us = self._silence.update(heard, now_s)
-        heard[:] = False
-        readings_us, now_us, credible_us = (
-            self._clocks.now_by_readings(),
-            self._clocks.now(),
-            self._clocks.credible(),
-        )
+        silent_us, shard = self._intake.silence_us(now_s), self.shard
+        grids = shard.grids.values()
         return _in_order(
-            transition
-            for fleet in self._fleets
-            for transition in close_silent_sites(fleet, readings_us, now_us, silent_us, credible_us)
+            made for grid in grids for made in close_silent_sites(grid, shard.watermarks, silent_us)
         )
 
     def finish(self) -> list[Transition]:
         """End the input: close all steps and open episodes, and retest."""
-        now_us, credible_us = self._clocks.now(), self._clocks.credible()
-        far_ahead = [
-            fleet.are_readings(fleet.waiting.rows)
-            & (fleet.waiting.rows.times_us >= credible_us[fleet.sites_of(fleet.waiting.rows)])
-            for fleet in self._fleets
+        shard = self.shard
+        series, credible_us = shard.catalog.series, shard.watermarks.credible()
+
+        def is_far_ahead(rows: Rows) -> Mask:
+            is_ahead = rows.times_us >= credible_us[series["site"][rows.series]]
+            mask: Mask = is_ahead & (series["is_event"][rows.series] == 0)
+            return mask
+
+        shard.reject_waiting("future", is_far_ahead)
+        self._intake.admission.end_trials()
+        transitions = [
+            made for grid in shard.grids.values() for made in close_all_sites(grid, shard.watermarks)
         ]
-        self._intake.reject_waiting("future", far_ahead)
-        transitions = [made for fleet in self._fleets for made in close_all_sites(fleet, now_us, credible_us)]
         self.retest()
         return _in_order(transitions)
 
@@ -147,63 +134,74 @@ class Engine:
         With a monotonic `now_s`, a pair is tested at most once per `retest_every`, and one call does a
         bounded amount of work.
         """
-        return self._retester.run(self.pairs(), now_s, map_)
-
-    def pairs(self) -> Iterator[Pair]:
-        return (pair for fleet in self._fleets for pair in fleet.pairs())
+        states = self.shard.monitors
+        tested = retest_due(
+            [pair for state in states.values() for pair in state.untested.values()], now_s, map_
+        )
+        for pair in tested:
+            states[pair.key.monitor].touch(pair)
+        return len(tested)
 
     def results(self) -> list[PairResult]:
-        return [result for fleet in self._fleets for result in fleet.results()]
+        return list(self._results())
 
     def result_changes(self) -> ResultChanges:
-        before, self._reported, parts = self._reported, {}, []
-        for fleet in self._fleets:
-            whole = fleet.results()
-            q_values = np.array([each.q_value for each in whole], np.float64)
-            for each in whole:
-                old, new = before.get(each.key), replace(each, q_value=None)
-                is_same = old and replace(old, last_reading_us=new.last_reading_us) == new
-                self._reported[each.key] = old if old and is_same else new
-            last_us = np.array([each.last_reading_us for each in whole], np.int64)
-            pairs = [self._reported[each.key] for each in whole]
-            parts.append(MonitorResults(fleet.monitor.name, pairs, last_us, q_values.view))
-        changed = [each for key, each in self._reported.items() if before.get(key) is not each]
-        return ResultChanges(Results(parts), changed, list(before.keys() - self._reported.keys()))
+        results, changed, gone = self._results(), [], set(self._removed)
+        for reporter in self._reporters.values():
+            news, earlier = reporter.take_news()
+            changed += news
+            gone.update(earlier)
+        self._removed = []
+        return ResultChanges(results, changed, sorted(gone.difference(result.key for result in changed)))
 
     def detail(self, key: PairKey) -> PairDetail | None:
         """What lies behind a pair's result; None if there is no such pair."""
-        pair = self._pair(key)
-        if pair is None:
-            return None
-        fleet = next(fleet for fleet in self._fleets if fleet.monitor is pair.monitor)
-        return pair_detail(pair, pair.result(fleet.q_values().get(key)))
+        reporter = self._reporters.get(key.monitor)
+        pair = reporter.state.by_key.get(key) if reporter else None
+        return reporter.detail(pair) if reporter and pair else None
 
     def changes(self) -> dict[str, bytes | None]:
-        """The checkpoint entries that changed since the last call or `restore`. None deletes one."""
-        return self._ledger.changes()
+        """The checkpoint entries that changed since the last call, `snapshot` or `restore`. None deletes."""
+        return dict(self._entries.changes())
 
     def snapshot(self) -> Iterator[tuple[str, bytes]]:
-        """Every checkpoint entry as it is now."""
-        return self._ledger.snapshot()
+        """Every entry of a checkpoint that replaces the earlier one. Later `changes` are changes to it."""
+        self._entries = Entries(self.shard)
+        return ((key, data) for key, data in self._entries.changes() if data is not None)
 
     def restore(self, entries: Mapping[str, bytes]) -> dict[str, str]:
         """Take up a checkpoint, before any `ingest`. Returns why, for each monitor that starts again."""
-        resets = restore(entries, self._intake, self._ledger)
-        self.retest()
-        return resets
+        monitors, old = [state.monitor for state in self.shard.monitors.values()], self.shard
+        self.shard = self._intake.shard = ShardState(old.limits)
+        self._entries, self.is_migrated = Entries(self.shard), format_1.MONITORS in entries
+        resets = {}
+        if self.is_migrated:
+            resets = format_1.restore(entries, self.shard, monitors)
+        self._entries.restore(entries)
+        for partition in old.watermarks.opened:
+            self.open_partition(partition)
+        return resets | self.reconfigure(monitors, old.limits)
 
     def reconfigure(self, monitors: Sequence[Monitor], limits: Limits | None = None) -> dict[str, str]:
         """Go on with other monitors, keeping what still holds. Returns as `restore` does."""
-        fleets, resets = carry_over(self._intake, monitors, self._ledger)
-        self._use(fleets, limits or Limits())
+        self._count_duplicates()
+        self.shard.limits = limits or Limits()
+        resets = reconfigure(self.shard, monitors)
+        self._intake.reroute()
+        kept = {reporter.state: reporter for reporter in self._reporters.values()}
+        self._reporters = {
+            name: kept.pop(each) if each in kept else Reporter(each)
+            for name, each in self.shard.monitors.items()
+        }
+        self._removed += [key for reporter in kept.values() for key in reporter.reported]
         self.retest()
         return resets
 
     @property
     def rejected(self) -> Counter[str]:
         """Rows dropped so far, by reason."""
-        self._intake.count_duplicates()
-        return self._intake.rejected
+        self._count_duplicates()
+        return self.shard.rejected
 
     @property
     def matched(self) -> int:
@@ -216,35 +214,37 @@ class Engine:
 
     @property
     def newest_time_us(self) -> int | None:
-        newest = int(self._clocks.now().max(initial=NEVER))
+        newest = int(self.shard.watermarks.clocks["time_us"].max(initial=NEVER))
         return None if newest == NEVER else newest
 
     def drain_drops(self) -> list[Drop]:
         """An example of each reason for which rows were dropped since the last call."""
-        drops = list(self._intake.drops.values())
-        self._intake.drops.clear()
+        drops = list(self.shard.drops.values())
+        self.shard.drops.clear()
         return drops
 
-    def _use(self, fleets: list[Fleet], limits: Limits) -> None:
-        self._fleets = fleets
-        self._clocks.suit([fleet.monitor for fleet in fleets])
-        self._intake.reroute(fleets, limits)
+    def _results(self) -> Results:
+        return Results(reporter.results() for reporter in self._reporters.values())
 
-    def _pair(self, key: PairKey) -> Pair | None:
-        site = self._intake.sites.get(key.site, -1)
-        watches = [fleet.watches.get(site) for fleet in self._fleets if fleet.monitor.name == key.monitor]
-        pair = next((watch.pairs.get(key.stream) for watch in watches if watch), None)
-        return None if pair is None or pair.since_us == NEVER else pair
+    def _count_duplicates(self) -> None:
+        """Grids that share a series see the same duplicates, so the one that saw most speaks for all."""
+        if count := max((grid.duplicates for grid in self.shard.grids.values()), default=0):
+            self.shard.rejected["duplicate"] += count
+        for grid in self.shard.grids.values():
+            grid.duplicates = 0
 
     def _close(self, reached_us: Ints) -> list[Transition]:
-        return [made for fleet in self._fleets for made in fleet.close(reached_us - fleet.monitor.lateness)]
+        return [
+            made for grid in self.shard.grids.values() for made in grid.close(reached_us - grid.lateness_us)
+        ]
 
     def _rows_after(self, times_us: Ints) -> Ints:
         """By site, how many waiting rows are after its time."""
         counts = np.zeros(len(times_us), np.int64)
-        for fleet in self._fleets:
-            sites = fleet.sites_of(fleet.waiting.rows)
-            counts += np.bincount(sites[fleet.waiting.rows.times_us > times_us[sites]], minlength=len(counts))
+        for grid in self.shard.grids.values():
+            for rows in grid.waiting.chunks.values():
+                sites = grid.sites_of(rows)
+                counts += np.bincount(sites[rows.times_us > times_us[sites]], minlength=len(counts))
         return counts
 
 

@@ -1,52 +1,38 @@
-"""Where episodes begin and end."""
+"""Where episodes begin and end, as in line 3 of the paper's Algorithm 1."""
 
 from typing import NamedTuple
 
-from eitestd.engine.arrays import Ints
+import numpy as np
+
+from eitestd.engine.arrays import FOREVER, Ints, edges_of
 
 
-class Episode(NamedTuple):
-    """Lags 0..K after an event, or fewer when the next event or the end of the input came first."""
+class Episodes(NamedTuple):
+    """Lags 0..K after each event of some sites, or fewer where the next event came first.
 
-    step: int
-    stop: int
-    """The step after its last."""
-    is_cut: bool
+    They are in order of site and then of time.
+    """
+
+    edges: Ints
+    """By site."""
+    steps: Ints
+    stops: Ints
+    """The step after an episode's last."""
+    known_at: Ints
+    """It is finished once the steps before this one have closed. A cut is only known a step later."""
+
+    @classmethod
+    def of(cls, events: dict[int, Ints], sites: int, max_lag: int, overlap: bool) -> "Episodes":
+        """From the rising steps of each site's events. The sites rise too."""
+        owners = np.repeat(np.fromiter(events, np.int64), [len(each) for each in events.values()])
+        steps = np.concatenate([owners[:0], *events.values()])
+        stops = steps + max_lag + 1
+        following = np.full(len(steps), FOREVER)
+        if not overlap:
+            following[:-1] = np.where(owners[1:] == owners[:-1], steps[1:], FOREVER)
+        known_at = np.minimum(following + 1, stops)
+        return cls(edges_of(owners, sites), steps, np.minimum(following, stops), known_at)
 
     @property
-    def length(self) -> int:
-        return self.stop - self.step
-
-
-class Cutter:
-    """Turns a site's events into finished episodes, as in line 3 of the paper's Algorithm 1."""
-
-    SAVED = ("open",)
-
-    def __init__(self, max_lag: int, overlap: bool) -> None:
-        self.overlap = overlap
-        self.full_length = max_lag + 1
-        self.open: list[int] = []
-
-    @property
-    def open_until(self) -> int | None:
-        """The step by which all open episodes are finished."""
-        return self.open[-1] + self.full_length if self.open else None
-
-    def advance(self, events: Ints, stop: int) -> list[Episode]:
-        """The episodes that are finished once the steps before `stop`, with these events, have closed."""
-        finished = []
-        for event in events.tolist():
-            if not self.overlap:
-                finished += self.cut(event)
-            self.open.append(event)
-        while self.open and self.open[0] + self.full_length <= stop:
-            step = self.open.pop(0)
-            finished.append(Episode(step, step + self.full_length, is_cut=False))
-        return finished
-
-    def cut(self, stop: int) -> list[Episode]:
-        """End every open episode before step `stop`."""
-        ends = [(step, step + self.full_length) for step in self.open]
-        self.open = []
-        return [Episode(step, min(end, stop), is_cut=stop < end) for step, end in ends]
+    def owners(self) -> Ints:
+        return np.arange(len(self.edges) - 1).repeat(np.diff(self.edges))

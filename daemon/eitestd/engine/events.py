@@ -1,88 +1,151 @@
-"""Which steps have an event."""
+"""Which steps have an event: one monitor's rule, at all its sites."""
 
-from itertools import pairwise
+import math
 
 import numpy as np
 
-from eitestd.config.monitors import Monitor
-from eitestd.engine.arrays import FOREVER, NEVER, Floats, Ints, Mask
-from eitestd.engine.grid import Grid
+from eitestd.config.events import EventRule
+from eitestd.engine.arrays import FOREVER, NEVER, Ints
+from eitestd.engine.folding import Due, Readings, fold_step, next_reading_step
 from eitestd.engine.kinds import as_texts
-from eitestd.engine.rows import Rows
+from eitestd.engine.tables import Records
+from eitestd.stats.compiled import kernel
 
 _SYNONYMS = {"on": "1", "true": "1", "off": "0", "false": "0"}
+_NO_STATE, _WANTED, _ALLOWED, _OTHER = range(4)
+_ABOVE, _BELOW, _RISE, _FALL = range(4)
+_MOST_ONSETS = 4_096
+
+RULE_STATE = {
+    "stop": NEVER,  # the first step that it has not searched; NEVER until its series has had a row
+    "last_trigger_us": NEVER,
+    "quiet_since": FOREVER,
+    "last_value": np.nan,
+    "last_state": _NO_STATE,
+}
 
 
-class EventFinder:
-    """Follows one monitor's event rule at one site."""
+def reads_numbers(rule: EventRule) -> bool:
+    return rule.name is None and rule.to is None
 
-    SAVED = ("grid", "last_trigger_us", "quiet_since", "last_value", "last_state")
 
-    def __init__(self, monitor: Monitor) -> None:
-        self.rule = monitor.event
-        self.step_us = monitor.step
-        self.grid = Grid(monitor, self.rule.stream or "")
-        self.last_trigger_us = NEVER
-        self.quiet_since = FOREVER
-        self.last_value = float("nan")
-        self.last_state: str | None = None
+def find_events(rule: EventRule, sites: Records, due: Due, stops: Ints, step_us: int) -> dict[int, Ints]:
+    """By row of `sites`, the new steps that have an event. The rows have RULE_STATE, `site` and `fold`."""
+    find = _onsets if reads_numbers(rule) else _triggers
+    numbers, times_us = find(rule, sites, due, stops, step_us)
+    if not len(numbers):
+        return {}
+    firsts = np.flatnonzero(np.diff(numbers, prepend=-1))
+    before_us = np.roll(times_us, 1)
+    before_us[firsts] = sites["last_trigger_us"][numbers[firsts]]
+    np.maximum.at(sites["last_trigger_us"], numbers, times_us)
+    is_new = times_us - before_us > (rule.debounce or 0)
+    numbers, steps = numbers[is_new], times_us[is_new] // step_us
+    is_first = np.diff(numbers, prepend=-1) != 0
+    is_kept = is_first | (np.diff(steps, prepend=0) != 0)
+    parts = np.split(steps[is_kept], np.flatnonzero(is_first[is_kept]))[1:]
+    return dict(zip(numbers[is_first].tolist(), parts, strict=True))
 
-    @property
-    def reads_numbers(self) -> bool:
-        return self.rule.name is None and self.rule.to is None
 
-    def find(self, rows: Rows, start: int, stop: int) -> Ints:
-        """The steps in start..stop-1 that have an event, rising, from the event source's rows in them."""
-        if self.reads_numbers:
-            triggers_us = self._onsets(self.grid.fold(rows, start, stop)[:, 0], start) * self.step_us
-        elif self.rule.to is not None:
-            triggers_us = self._changes_of_state(rows, self.rule.to)
-        else:
-            triggers_us = rows.times_us
-        if not len(triggers_us):
-            return triggers_us
-        is_new = np.diff(triggers_us, prepend=self.last_trigger_us) > (self.rule.debounce or 0)
-        self.last_trigger_us = int(triggers_us[-1])
-        return np.unique(triggers_us[is_new] // self.step_us)
-
-    def _onsets(self, values: Floats, start: int) -> Ints:
-        """The steps that meet the rule after `quiet_for` of steps that are all present and do not."""
-        meets = self._meets_rule(values)
-        self.quiet_since = min(self.quiet_since, start)
-        breaks = np.flatnonzero(meets | np.isnan(values))
-        if not len(breaks):
-            return breaks
-        steps = breaks + start
-        quiet_steps = steps - np.concatenate(([self.quiet_since], steps[:-1] + 1))
-        self.quiet_since = int(steps[-1]) + 1
-        quiet_us = self.step_us if self.rule.quiet_for is None else self.rule.quiet_for
-        onsets: Ints = steps[(quiet_steps * self.step_us >= quiet_us) & meets[breaks]]
-        return onsets
-
-    def _meets_rule(self, values: Floats) -> Mask:
-        rule = self.rule
-        if rule.above is not None:
-            return values > rule.above
-        if rule.below is not None:
-            return values < rule.below
-        assert rule.jump is not None
-        changes = np.diff(values, prepend=self.last_value)
-        self.last_value = float(values[-1])
-        return changes >= rule.jump if rule.jump > 0 else changes <= rule.jump
-
-    def _changes_of_state(self, rows: Rows, to: str) -> Ints:
-        """By readings, as a door may open and shut within a step. A change across a gap has no time."""
-        states = [self.last_state, *(None if text is None else _state(text) for text in as_texts(rows))]
-        self.last_state = states[-1]
-        wanted, source = _state(to), None if self.rule.from_ is None else _state(self.rule.from_)
-        changed = [
-            row
-            for row, (before, after) in enumerate(pairwise(states))
-            if after == wanted and before not in (None, wanted) and source in (None, before)
-        ]
-        return rows.times_us[np.array(changed, dtype=np.int64)]
+def classify(rule: EventRule, text: str | None) -> int:
+    """What a state is to a rule with `to`."""
+    if text is None or rule.to is None:
+        return _NO_STATE
+    if _state(text) == _state(rule.to):
+        return _WANTED
+    return _ALLOWED if rule.from_ is None or _state(text) == _state(rule.from_) else _OTHER
 
 
 def _state(text: str) -> str:
     word = text.strip().casefold().removesuffix(".0")
     return _SYNONYMS.get(word, word)
+
+
+def _triggers(rule: EventRule, sites: Records, due: Due, stops: Ints, step_us: int) -> tuple[Ints, Ints]:
+    """Named events, or changes of state. Those go by readings, as a door may open and shut within a step."""
+    _, firsts, ends, _, _ = due.readings
+    linked = np.flatnonzero(sites["fold"] >= 0)
+    folds = sites["fold"][linked]
+    counts = ends[folds] - firsts[folds]
+    numbers = linked.repeat(counts)
+    places = np.arange(len(numbers)) + (firsts[folds] + counts - counts.cumsum()).repeat(counts)
+    is_open = due.rows.times_us[places] // step_us >= sites["stop"][numbers]
+    numbers, rows = numbers[is_open], due.rows[places[is_open]]
+    begun = linked[(counts > 0) | (sites["stop"][linked] != NEVER)]
+    sites["stop"][begun] = np.maximum(sites["stop"][begun], stops[sites["site"][begun]])
+    if rule.to is None or not len(rows):
+        return numbers, rows.times_us
+    texts = as_texts(rows)
+    classes = {text: classify(rule, text) for text in set(texts)}
+    states = np.array(list(map(classes.__getitem__, texts)))
+    is_first = np.diff(numbers, prepend=-1) != 0
+    before = np.where(is_first, sites["last_state"][numbers], np.roll(states, 1))
+    is_last = np.roll(is_first, -1)
+    sites["last_state"][numbers[is_last]] = states[is_last]
+    # A change across a gap has no time.
+    has_changed = (states == _WANTED) & (before == _ALLOWED)
+    return numbers[has_changed], rows.times_us[has_changed]
+
+
+def _onsets(rule: EventRule, sites: Records, due: Due, stops: Ints, step_us: int) -> tuple[Ints, Ints]:
+    test, level = _ABOVE, rule.above
+    if rule.below is not None:
+        test, level = _BELOW, rule.below
+    elif rule.jump is not None:
+        test, level = _RISE if rule.jump > 0 else _FALL, rule.jump
+    assert level is not None
+    quiet_steps = 1 if rule.quiet_for is None else -(-rule.quiet_for // step_us)
+    parts: list[Ints] = []
+    while not parts or len(parts[-1]) == _MOST_ONSETS:
+        found = np.empty((_MOST_ONSETS, 2), np.int64)
+        parts.append(found[: _search(sites, due.readings, stops, step_us, test, level, quiet_steps, found)])
+    numbers, steps = np.concatenate(parts).T
+    return numbers, steps * step_us
+
+
+@kernel
+def _search(
+    sites: Records,
+    readings: Readings,
+    stops: Ints,
+    step_us: int,
+    test: int,
+    level: float,
+    quiet_steps: int,
+    found: Ints,
+) -> int:
+    """Fill `found` with steps that meet the rule after `quiet_steps` that are all present and do not."""
+    count = 0
+    for number in range(len(sites)):
+        site = sites[number]
+        fold, step = site["fold"], site["stop"]
+        if fold < 0 or step >= stops[site["site"]]:
+            continue
+        stop, following = stops[site["site"]], next_reading_step(readings, fold, step, step_us)
+        if step == NEVER:
+            if following == FOREVER:
+                continue
+            step = following
+        site["quiet_since"] = min(site["quiet_since"], step)
+        while step < stop and count < len(found):
+            value, last = fold_step(readings, fold, step, step_us), site["last_value"]
+            if test in (_ABOVE, _BELOW):
+                meets = value > level if test == _ABOVE else value < level
+            else:
+                meets = value - last >= level if test == _RISE else value - last <= level
+            if meets and step - site["quiet_since"] >= quiet_steps:
+                found[count, 0], found[count, 1] = number, step
+                count += 1
+            site["last_value"] = value
+            step += 1
+            if step > following:
+                following = next_reading_step(readings, fold, step, step_us)
+            elif math.isnan(value):
+                step = min(following, stop)
+            elif value == last and (quiet_steps or not meets):
+                # Nothing changes until the next reading, or until the value is held no longer.
+                step = min(min(following, stop), readings[0][fold]["held_until"] + 1)
+            if meets or math.isnan(value):
+                site["quiet_since"] = step
+        site["stop"] = step
+    return count

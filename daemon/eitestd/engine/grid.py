@@ -1,115 +1,77 @@
-"""One stream's readings to one value a step."""
-
-import math
+"""The monitors that have one step and one lateness. Their steps close together, so they share streams."""
 
 import numpy as np
 
-from eitestd.config.globs import matches
-from eitestd.config.monitors import Monitor
-from eitestd.engine.arrays import FOREVER, NEVER, Floats, Ints
-from eitestd.engine.counters import CounterRates
-from eitestd.engine.kinds import encode, width_of
-from eitestd.engine.rows import Rows
-from eitestd.stats.compiled import kernel
-from eitestd.stats.options import Kind
-
-_LARGEST = 1e300  # A sum must not overflow, nor the difference of two steps.
-_AGGREGATES = ("mean", "last", "min", "max", "sum", "count")
-_MEAN, _LAST, _MIN, _MAX, _SUM, _COUNT = range(len(_AGGREGATES))
+from eitestd.engine.arrays import NEVER, Ints, Mask, edges_of
+from eitestd.engine.catalog import Catalog
+from eitestd.engine.monitor import MonitorState
+from eitestd.engine.streams import Streams
+from eitestd.engine.tables import Table
+from eitestd.engine.transitions import follow
+from eitestd.engine.waiting import Rows, Waiting
+from eitestd.model.results import Transition
 
 
 class Grid:
-    """Step n covers [n·step, (n+1)·step). A step with no reading is NaN, unless a value is held."""
-
-    SAVED = ("change_only", "held", "held_until", "labels", "counter")
-
-    def __init__(self, monitor: Monitor, stream: str, kind: Kind = "number") -> None:
-        self.monitor = monitor
-        self.stream = stream
-        self.kind = kind
-        self.slot = -1
-        self.change_only = False
-        self.counter = (
-            CounterRates() if kind in ("number", "vector") and matches(stream, monitor.counters) else None
-        )
-        self.labels: list[str] = []
-        self.held = np.full(width_of(kind), np.nan)
-        self.held_until = NEVER
-        """The last step that the newest reading speaks for."""
+    def __init__(self, step_us: int, lateness_us: int, catalog: Catalog) -> None:
+        self.step_us = step_us
+        self.lateness_us = lateness_us
+        self.monitors: list[MonitorState] = []
+        self.streams = Streams(step_us, catalog)
+        self.waiting = Waiting()
+        self.duplicates = 0
+        # These two have the catalog's numbers.
+        self.sites = Table(open_from=NEVER)  # the first step that is still open
+        self.series = Table(is_wanted=0)
+        self.has_overdue_rows = True
+        """Rows may wait for steps that have closed, such as those of a series fresh from its trial."""
+        self._catalog = catalog
 
     @property
-    def hold_steps(self) -> int:
-        hold = self.change_only if self.monitor.hold is None else self.monitor.hold
-        if isinstance(hold, bool):
-            return FOREVER if hold else 0
-        return hold // self.monitor.step
+    def open_from(self) -> Ints:
+        self.sites.fit(len(self._catalog.site_names))
+        return self.sites["open_from"]
 
-    def fold(self, rows: Rows, start: int, stop: int) -> Floats:
-        """The values of steps start..stop-1, one a row, from their readings in order of time."""
-        readings, hold_steps = encode(self.kind, rows, self.labels), self.hold_steps
-        how = _AGGREGATES.index(self.monitor.aggregate)
-        if self.kind == "category":
-            how = _LAST
-        if self.counter is not None:
-            within_us = self.monitor.step if hold_steps else FOREVER
-            readings = self.counter.rates(rows.times_us, rows.values, within_us).reshape(-1, 1)
-        values = np.empty((stop - start, len(self.held)))
-        self.held_until = _fold(
-            rows.times_us // self.monitor.step,
-            readings,
-            start,
-            how,
-            hold_steps,
-            how in (_SUM, _COUNT) or self.counter is not None,
-            self.held,
-            self.held_until,
-            values,
-        )
-        return values
+    def sites_of(self, rows: Rows) -> Ints:
+        return self._catalog.series["site"][rows.series]
 
+    def are_readings(self, rows: Rows) -> Mask:
+        mask: Mask = self._catalog.series["is_event"][rows.series] == 0
+        return mask
 
-@kernel
-def _fold(
-    steps: Ints,
-    readings: Floats,
-    start: int,
-    how: int,
-    hold: int,
-    rests_at_zero: bool,
-    held: Floats,
-    until: int,
-    out: Floats,
-) -> int:
-    width, i = len(held), 0
-    for row in range(len(out)):
-        step, count = start + row, 0
-        while i < len(steps) and steps[i] == step:
-            if np.isfinite(readings[i, 0]):
-                for c in range(width):
-                    value = held[c] = readings[i, c]
-                    if count == 0 or how == _LAST:
-                        out[row, c] = value
-                    elif how == _MIN:
-                        out[row, c] = min(out[row, c], value)
-                    elif how == _MAX:
-                        out[row, c] = max(out[row, c], value)
-                    elif how == _MEAN:
-                        # A running mean of equal readings is exact, so a steady sensor stays tied.
-                        out[row, c] += value / (count + 1) - out[row, c] / (count + 1)
-                    else:
-                        out[row, c] += value
-                count += 1
-                until = step + hold
-            else:
-                until = min(until, step - 1)
-            i += 1
-        for c in range(width):
-            if count == 0 and step > until:
-                out[row, c] = np.nan
-            elif how == _COUNT:
-                out[row, c] = count
-            elif count == 0:
-                out[row, c] = 0.0 if rests_at_zero else held[c]
-            if abs(out[row, c]) > _LARGEST:
-                out[row, c] = math.copysign(_LARGEST, out[row, c])
-    return until
+    def is_late(self, sites: Ints, times_us: Ints, behind_us: Ints) -> Mask:
+        return (behind_us > self.lateness_us) | (times_us < self._start_us(self.open_from[sites]))
+
+    def close(self, until_us: Ints) -> list[Transition]:
+        """Close the steps that end by each site's `until_us`."""
+        starts = self.open_from.copy()
+        stops = np.maximum(np.where(until_us < NEVER // 2, NEVER, until_us // self.step_us), starts)
+        if not self.has_overdue_rows and (stops == starts).all():
+            return []
+        self.open_from[:] = stops
+        rows = self._take_before(stops)
+        is_overdue = np.zeros(len(stops), np.bool_)
+        if self.has_overdue_rows:
+            sites = self.sites_of(rows)
+            is_overdue[sites[rows.times_us < self._start_us(starts)[sites]]] = True
+            self.has_overdue_rows = False
+
+        due = self.streams.folds.due(rows)
+        found = [(state, state.find_episodes(due, starts, stops, is_overdue)) for state in self.monitors]
+        sites = np.concatenate([state.site_states["site"][episodes.owners] for state, episodes in found])
+        ends = np.concatenate([episodes.known_at for _, episodes in found])
+        passes = self.streams.close(due, stops, edges_of(sites, len(stops)), ends[np.lexsort((ends, sites))])
+        return [
+            made for done in passes for state, episodes in found for made in follow(state, done, episodes)
+        ]
+
+    def _take_before(self, stops: Ints) -> Rows:
+        series = self._catalog.series
+        before_us = np.where(series["on_trial"], NEVER, self._start_us(stops)[series["site"]])
+        taken = self.waiting.take(lambda rows: rows.times_us < before_us[rows.series])
+        rows = taken.in_order(len(before_us))
+        self.duplicates += len(taken) - len(rows)
+        return rows
+
+    def _start_us(self, steps: Ints) -> Ints:
+        return np.where(steps == NEVER, NEVER, steps * self.step_us)

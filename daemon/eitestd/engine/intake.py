@@ -1,156 +1,159 @@
-"""Batches to the fleets that want their rows, with a count of every row that none takes."""
-
-from collections import Counter
+"""Batches to the grids that want their rows, with a count of every row that none takes."""
 
 import numpy as np
 
 from eitestd.config.globs import matches
-from eitestd.config.limits import Limits
-from eitestd.engine.arrays import Ints, Mask, with_room
-from eitestd.engine.clocks import Clocks
-from eitestd.engine.fleet import REFUSED, UNWANTED, Fleet
-from eitestd.engine.rows import Rows
+from eitestd.engine.admission import REFUSALS, Admission
+from eitestd.engine.arrays import Floats, Ints, Mask
+from eitestd.engine.catalog import UNKNOWN
+from eitestd.engine.kinds import GRAPH, TEXT, readable_as
+from eitestd.engine.shard import ShardState
+from eitestd.engine.tables import Records, Table
+from eitestd.engine.waiting import Rows
+from eitestd.engine.watermarks import BELIEVED, REFUTED, REPEATED
 from eitestd.model.batch import Batch, SeriesKey
-from eitestd.model.results import Drop
+from eitestd.model.times import SECOND
 
-# In a route's site column.
-_NO_SITE, _NAME_TOO_LONG, _TOO_MANY_SITES = -1, -2, -3
-_SPARE_ROUTES = 100_000
+_SOURCE = np.dtype([(name, np.int64) for name in ("series", "site", "is_event", "clock")])
+_NO_SITE, _NAME_TOO_LONG = -1, -2
+_MOST_UNWANTED = 100_000
 
 
 class Intake:
-    def __init__(self, clocks: Clocks) -> None:
-        self.fleets: list[Fleet] = []
-        self.clocks = clocks
-        self.limits = Limits()
-        self.sites: dict[str, int] = {}
-        self.rejected: Counter[str] = Counter()
+    def __init__(self, shard: ShardState) -> None:
+        self.shard = shard
         self.matched = 0
         self.unmatched = 0
-        self.drops: dict[str, Drop] = {}
-        """The newest example of each reason."""
-        self.heard: Mask = np.empty(0, np.bool_)
-        """By site: a reading came since this was last reset."""
-        self._route_ids: dict[SeriesKey, int] = {}
-        self._routes: Ints = np.empty((0, 2), np.int64)
-        """By route: the site, whether it is an event, and the slot in each fleet."""
+        self._heard = Table(is_heard=1, at_s=0.0)
+        self.reroute()
 
-    def reroute(self, fleets: list[Fleet], limits: Limits) -> None:
-        self.fleets, self.limits = fleets, limits
-        self._route_ids.clear()
-        self._routes = np.empty((0, 2 + len(fleets)), np.int64)
+    def reroute(self) -> None:
+        """Call it after any change of monitors or limits."""
+        self.admission = Admission(self.shard)
+        self._unwanted: set[SeriesKey] = set()
+        """Only a cache: emptying it bounds the memory that endless unwanted names can take."""
 
-    def count_duplicates(self) -> None:
-        """Monitors that share a stream see the same duplicates, so the one that saw most speaks for all."""
-        if count := max((fleet.duplicates for fleet in self.fleets), default=0):
-            self.rejected["duplicate"] += count
-        for fleet in self.fleets:
-            fleet.duplicates = 0
-
-    def site(self, name: str) -> int:
-        """The site's number, given now if it is new."""
-        site = self.sites.setdefault(name, len(self.sites))
-        self.heard = with_room(self.heard, len(self.sites), False)
-        self.clocks.fit(len(self.sites))
-        return site
+    def silence_us(self, now_s: float) -> Ints:
+        """How long each site has sent no reading, on a clock that the caller supplies."""
+        self._heard.fit(len(self.shard.catalog.site_names))
+        at_s: Floats = self._heard["at_s"]
+        at_s[self._heard["is_heard"] > 0] = now_s
+        self._heard["is_heard"][:] = 0
+        return ((now_s - at_s) * SECOND).astype(np.int64)
 
     def ingest(self, batch: Batch, partition: str) -> None:
-        number = self.clocks.open(partition)
-        routes = self._route_all(batch).T
-        sites, is_event = routes[0][batch.source_ids], routes[1].astype(np.bool_)[batch.source_ids]
-        arrivals = self.clocks.observe(number, sites, batch.times_us, is_event)
-        self.heard[sites[(sites >= 0) & ~is_event]] = True
+        shard, table = self.shard, self.shard.catalog.series
+        number, sources = shard.watermarks.open(partition), self._identify(batch)
+        ids, times_us = batch.source_ids.astype(np.int64), np.array(batch.times_us, np.int64)
+        arrivals = shard.watermarks.observe(number, sources, ids, times_us, table.rows)
+        self._heard.fit(len(shard.catalog.site_names))
+        self._heard["is_heard"][sources["site"][(sources["site"] >= 0) & (sources["is_event"] == 0)]] = 1
         self._withdraw(arrivals.refuted_earlier, number)
 
-        change_only = np.broadcast_to(batch.change_only, len(batch.sources))[batch.source_ids]
-        partitions = np.full(len(batch), number, np.int16)
-        wanted, late, refused, taken = np.zeros((4, len(batch)), np.bool_)
-        for fleet, source_slots in zip(self.fleets, routes[2:], strict=True):
-            slots = source_slots[batch.source_ids]
-            refused |= slots == REFUSED
-            wanted |= slots >= 0
-            chosen = np.flatnonzero((slots >= 0) & ~arrivals.refuted)
-            is_late = fleet.is_late(sites[chosen], batch.times_us[chosen], arrivals.behind_us[chosen])
-            late[chosen[is_late]] = True
-            chosen = chosen[~is_late]
-            rows = Rows(slots, batch.times_us, batch.values, partitions, batch.texts)
-            if len(chosen) < len(rows):
-                rows = rows[chosen]
-            taken[chosen[~fleet.unreadable(rows)]] = True
-            # A reading of the wrong kind still ends a held value.
-            fleet.add(rows, change_only[chosen])
+        def reject(reason: str, rows: Ints) -> None:
+            if len(rows):
+                shard.reject(
+                    reason, len(rows), batch.sources[ids[rows[0]]], int(times_us[rows[0]]), partition
+                )
 
-        self.matched += int(wanted.sum())
-        self.unmatched += int((~wanted & ~refused & (sites >= _NO_SITE)).sum())
-        for reason, dropped in (
-            ("name_too_long", sites == _NAME_TOO_LONG),
-            ("too_many_sites", sites == _TOO_MANY_SITES),
-            ("too_many_pairs", refused),
-            ("future", arrivals.refuted & wanted),
-            ("late", late),
-            ("wrong_kind", wanted & ~taken & ~late & ~arrivals.refuted),
-        ):
-            if count := int(dropped.sum()):
-                row = int(dropped.argmax())
-                source = batch.sources[batch.source_ids[row]]
-                self._reject(reason, count, source, int(batch.times_us[row]), partition)
+        series = sources["series"][ids]
+        places = np.flatnonzero(series >= 0)
+        if len(places) < len(batch):
+            reject("name_too_long", too_long := np.flatnonzero(sources["site"][ids] == _NAME_TOO_LONG))
+            self.unmatched += len(batch) - len(places) - len(too_long)
+        known = sources["series"][sources["series"] >= 0]
+        if np.any(batch.change_only):
+            table["change_only"][known] |= np.broadcast_to(batch.change_only, len(sources))[
+                sources["series"] >= 0
+            ]
+        if table["refusal"][known].any():
+            refusals = table["refusal"][series[places]]
+            for refusal in range(1, len(REFUSALS)):
+                reject(REFUSALS[refusal], places[refusals == refusal])
+            places = places[(refusals == 0) | (table["readers"][series[places]] > 0)]
+        self.matched += len(places)
+        if arrivals.fates.any():
+            fates = arrivals.fates[places]
+            reject("future", places[fates == REFUTED])
+            reject("repeated_time", places[fates == REPEATED])
+            places = places[fates == BELIEVED]
 
-    def reject_waiting(self, reason: str, chosen: list[Mask]) -> None:
-        """Take back waiting rows, given a mask for each fleet. A row that several hold counts once."""
-        taken: Counter[tuple[SeriesKey, int, int]] = Counter()
-        for fleet, mask in zip(self.fleets, chosen, strict=True):
-            if len(rows := fleet.waiting.take(mask)):
-                names = [fleet.sources[slot] for slot in rows.slots.tolist()]
-                taken |= Counter(zip(names, rows.times_us.tolist(), rows.partitions.tolist(), strict=True))
-        if taken:
-            source, time_us, partition = next(iter(taken))
-            self._reject(reason, taken.total(), source, time_us, list(self.clocks.partitions)[partition])
+        rows = Rows(series, times_us, batch.values, np.full(len(batch), number, np.int32), batch.texts)
+        if len(places) < len(batch):
+            rows = rows[places]
+        takers, is_late = self._offer(rows, arrivals.behind_us[places])
+        reject("late", places[is_late])
+        is_new = table["on_trial"][known].any() or table["awaited_as"][known].any()
+        if not is_new and batch.texts is None and not (table["wanted_as"][known] & GRAPH).any():
+            return self._keep(rows, takers)
+
+        wanted_as = table["wanted_as"][rows.series]
+        flags = readable_as(rows, wanted_as & GRAPH > 0) | table["is_event"][rows.series] * TEXT
+        # A reading of the wrong kind is kept all the same, as it ends a held value.
+        reject("wrong_kind", places[(flags > 0) & (flags & wanted_as == 0) & ~is_late])
+        is_taken = np.logical_or.reduce(takers)
+        is_kept, news = self.admission.screen(rows := rows[is_taken], flags[is_taken])
+        self._keep(rows, [each[is_taken] & is_kept for each in takers])
+        return self.admission.admit(rows, news)
+
+    def _offer(self, rows: Rows, behind_us: Ints) -> tuple[list[Mask], Mask]:
+        """For each grid, the rows that it takes; and those that are late for any."""
+        takers, is_late = [], np.zeros(len(rows), np.bool_)
+        for grid in self.shard.grids.values():
+            is_wanted = grid.series["is_wanted"][rows.series] > 0
+            is_too_late = is_wanted & grid.is_late(grid.sites_of(rows), rows.times_us, behind_us)
+            takers.append(is_wanted & ~is_too_late)
+            is_late |= is_too_late
+        return takers, is_late
+
+    def _keep(self, rows: Rows, takers: list[Mask]) -> None:
+        for grid, is_taken in zip(self.shard.grids.values(), takers, strict=True):
+            grid.waiting.add(rows[is_taken])
 
     def _withdraw(self, refuted: Ints, partition: int) -> None:
-        if not len(refuted):
-            return
-        wrong = set(map(tuple, refuted.tolist()))
-        chosen = []
-        for fleet in self.fleets:
-            rows = fleet.waiting.rows
-            mask = np.isin(rows.times_us, refuted[:, 1]) & (rows.partitions == partition)
-            found = zip(fleet.sites_of(rows[mask]).tolist(), rows.times_us[mask].tolist(), strict=True)
+        wrong, sites = set(map(tuple, refuted.tolist())), self.shard.catalog.series["site"]
+
+        def is_wrong(rows: Rows) -> Mask:
+            mask: Mask = np.isin(rows.times_us, refuted[:, 1]) & (rows.partitions == partition)
+            found = zip(sites[rows.series[mask]].tolist(), rows.times_us[mask].tolist(), strict=True)
             mask[mask] = [row in wrong for row in found]
-            chosen.append(mask)
-        self.reject_waiting("future", chosen)
+            return mask
 
-    def _reject(self, reason: str, count: int, source: SeriesKey, time_us: int, partition: str) -> None:
-        self.rejected[reason] += count
-        longest = self.limits.name_length
-        self.drops[reason] = Drop(reason, source[0][:longest], source[1][:longest], time_us, partition)
+        if wrong:
+            self.shard.reject_waiting("future", is_wrong)
 
-    def _route_all(self, batch: Batch) -> Ints:
-        # Only a cache: emptying it bounds the memory that endless unwanted names can take.
-        if len(self._route_ids) > self.limits.pairs + _SPARE_ROUTES:
-            self._route_ids.clear()
-        ids = list(map(self._route_ids.get, batch.sources))
-        if None in ids:
-            ids = [
-                self._route(source) if id_ is None else id_
-                for source, id_ in zip(batch.sources, ids, strict=True)
+    def _identify(self, batch: Batch) -> Records:
+        catalog = self.shard.catalog
+        sources = np.empty(len(batch.sources), _SOURCE)
+        sources["series"] = series = catalog.find(batch.sources)
+        known, strangers = np.flatnonzero(series != UNKNOWN), np.flatnonzero(series == UNKNOWN)
+        for name in ("site", "is_event"):
+            sources[name][known] = catalog.series[name][series[known]]
+        if len(strangers):
+            keys = [batch.sources[i] for i in strangers.tolist()]
+            if len(self._unwanted) > _MOST_UNWANTED:
+                self._unwanted.clear()
+            sources["series"][strangers] = [
+                UNKNOWN if key in self._unwanted else self._meet(key) for key in keys
             ]
-        return self._routes[np.array(ids, dtype=np.int64)]
+            longest, site_of = self.shard.limits.name_length, catalog.site_numbers.get
+            sources["site"][strangers] = [
+                _NAME_TOO_LONG if len(site) > longest or len(name) > longest else site_of(site, _NO_SITE)
+                for site, name, _ in keys
+            ]
+            sources["is_event"][strangers] = [key[2] for key in keys]
+        return sources
 
-    def _route(self, source: SeriesKey) -> int:
-        site_name, name, is_event = source
-        slots = [UNWANTED] * len(self.fleets)
-        if max(len(site_name), len(name)) > self.limits.name_length:
-            site, source = _NAME_TOO_LONG, ("", "", True)  # One route serves all, and keeps no long name.
-        elif not any(matches(site_name, fleet.monitor.sites) for fleet in self.fleets):
-            site = _NO_SITE
-        elif site_name not in self.sites and len(self.sites) >= self.limits.sites:
-            site = _TOO_MANY_SITES
-        else:
-            site = self.site(site_name)
-            for i, fleet in enumerate(self.fleets):
-                may_add_pair = sum(each.pair_count for each in self.fleets) < self.limits.pairs
-                slots[i] = fleet.slot(source, site, may_add_pair)
-        route = self._route_ids.setdefault(source, len(self._route_ids))
-        self._routes = with_room(self._routes, route + 1, 0)
-        self._routes[route] = (site, is_event, *slots)
-        return route
+    def _meet(self, key: SeriesKey) -> int:
+        shard, (site, name, _) = self.shard, key
+        if max(len(site), len(name)) > shard.limits.name_length:
+            return UNKNOWN
+        monitors = shard.monitors.values()
+        if any(state.wants(key) for state in monitors):
+            return self.admission.add_series(key)
+        # Its rows tell the time at the site, should a wanted series follow. That keeps no other site out.
+        has_room = len(shard.catalog.sites) < shard.limits.sites
+        if has_room and any(matches(site, state.monitor.sites) for state in monitors):
+            shard.catalog.add_site(site)
+        self._unwanted.add(key)
+        return UNKNOWN

@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from eitestd.engine.arrays import Floats, Mask
-from eitestd.engine.rows import Rows
+from eitestd.engine.arrays import Floats, Ints, Mask
+from eitestd.engine.waiting import Rows
 from eitestd.stats.edges import edges_of
 from eitestd.stats.encodings import WIDTH, category_code, graph_features, string_features
 from eitestd.stats.options import Kind
@@ -14,9 +14,19 @@ from eitestd.stats.options import Kind
 _MOST_LABELS = 256
 _LONGEST_LABEL = 80
 
+# What a row can be read as, and what a reader takes. They are sets of flags.
+NUMBER, TEXT, GRAPH = 1, 2, 4
+READ_AS: dict[Kind, int] = {
+    "number": NUMBER,
+    "vector": NUMBER,
+    "category": TEXT,
+    "string": TEXT,
+    "graph": GRAPH,
+}
+
 
 def width_of(kind: Kind) -> int:
-    """Numbers a step for one stream."""
+    """Numbers a step for one series."""
     return WIDTH if kind in ("string", "graph") else 1
 
 
@@ -28,32 +38,32 @@ def as_texts(rows: Rows) -> list[str | None]:
     ]
 
 
-def unreadable(kind: Kind, rows: Rows) -> Mask:
-    """The readings that are neither a gap nor a value of this kind."""
-    if kind == "graph":
-        return np.array(
-            [text is not None and _graph(text) is None for text in as_texts(rows)], dtype=np.bool_
-        )
-    if kind in ("category", "string") or rows.texts is None:
-        return np.zeros(len(rows), np.bool_)
-    mask: Mask = np.isnan(rows.values) & rows.texts.astype(np.bool_)
-    return mask
+def readable_as(rows: Rows, may_be_graph: Mask) -> Ints:
+    """Each reading's flags. A gap has none."""
+    flags: Ints = np.isfinite(rows.values) * (NUMBER | TEXT)
+    if rows.texts is not None:
+        flags |= rows.texts.astype(np.bool_) * TEXT
+    if may_be_graph.any():
+        texts = as_texts(rows[may_be_graph])
+        flags[may_be_graph] |= [GRAPH * (text is not None and _graph(text) is not None) for text in texts]
+    return flags
 
 
-def encode(kind: Kind, rows: Rows, labels: list[str]) -> Floats:
-    """(readings, width), NaN for a gap. Adds new categories to `labels`, which names them for people."""
-    if kind in ("number", "vector"):
-        return rows.values.reshape(-1, 1)
-    texts = as_texts(rows)
-    encoded = np.full((len(rows), width_of(kind)), np.nan)
-    known = {text: _features(kind, text) for text in dict.fromkeys(texts) if text is not None}
-    for row, text in enumerate(texts):
-        if text is not None and (features := known[text]) is not None:
-            encoded[row] = features
-    if kind == "category":
-        labels += [text for text in known if text not in labels and len(text) <= _LONGEST_LABEL]
-        del labels[_MOST_LABELS:]
-    return encoded
+def encode(kind: Kind, texts: list[str | None]) -> Floats:
+    """(readings, width) for a category, string or graph, with NaN for a gap."""
+    numbers = {text: number for number, text in enumerate(dict.fromkeys(texts))}
+    encoded = np.full((len(numbers), width_of(kind)), np.nan)
+    for text, number in numbers.items():
+        if text is not None and (features := _features(kind, text)) is not None:
+            encoded[number] = features
+    return encoded[list(map(numbers.__getitem__, texts))]
+
+
+def add_label(labels: list[str], text: str) -> bool:
+    """Remember a category's name, for people. Returns whether it is new."""
+    if is_new := len(labels) < _MOST_LABELS and len(text) <= _LONGEST_LABEL and text not in labels:
+        labels.append(text)
+    return is_new
 
 
 def numbered(codes: Floats, labels: list[str]) -> tuple[Floats, tuple[str, ...]]:

@@ -8,10 +8,11 @@ from eitestd.config.limits import Limits
 from eitestd.config.monitors import Monitor, Window
 from eitestd.engine.arrays import FOREVER, Floats, Ints
 from eitestd.engine.core import Engine
-from eitestd.engine.episodes import Episode
+from eitestd.engine.monitor import MonitorState
 from eitestd.engine.pair import Pair
+from eitestd.engine.reports import labelled
 from eitestd.model.batch import Batch
-from eitestd.model.results import PairKey, State, Transition
+from eitestd.model.results import PairKey
 from eitestd.stats.result import EITestResult
 
 
@@ -24,33 +25,24 @@ class Scanned(NamedTuple):
     labels: tuple[str, ...]
 
 
-class _Collector(Pair):
-    """Only fills its window."""
-
-    def take(self, episode: Episode, values: Floats) -> None:
-        self.window.append(episode.step, values)
-
-    def enter(self, state: State, step: int, last: int | None) -> list[Transition]:
-        return []
-
-
 def scan(
     monitors: Iterable[Monitor], batches: Iterable[Batch], limits: Limits | None = None
 ) -> tuple[list[Scanned], Counter[str]]:
     """Test every pair on all its events. `batches` are in order of time. Also returns the drops by reason."""
     unbounded = Window.model_construct(events=FOREVER, max_age=None)
     engine = Engine(
-        [each.model_copy(update={"window": unbounded}) for each in monitors], limits, pair_type=_Collector
+        [each.model_copy(update={"window": unbounded}) for each in monitors], limits, is_judged=False
     )
     for batch in batches:
         engine.ingest(batch)
         if engine.is_full:
             engine.advance()
     engine.finish()
-    return [_scanned(pair) for pair in engine.pairs()], engine.rejected
+    states = engine.shard.monitors.values()
+    return [_scanned(state, pair) for state in states for pair in state.pairs.values()], engine.rejected
 
 
-def _scanned(pair: Pair) -> Scanned:
+def _scanned(state: MonitorState, pair: Pair) -> Scanned:
     window = pair.window
-    episodes, labels = pair.stream.labelled(window.values)
+    episodes, labels = labelled(state, pair, window.values)
     return Scanned(pair.key, window.test(pair.options), window.steps * pair.monitor.step, episodes, labels)

@@ -1,69 +1,138 @@
-"""When a stream falls silent and when it is back."""
+"""What happens to each pair as its stream's steps close: it falls silent, is back, or finishes an episode.
+
+Unless `stale_after` is set, a stream that reports seldom may also miss five of its usual reports.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from eitestd.config.monitors import Monitor
-from eitestd.engine.arrays import NEVER, Floats, Ints
+from eitestd.engine.arrays import FOREVER, NEVER, Ints, first_from
+from eitestd.engine.episodes import Episodes
+from eitestd.engine.streams import Progress
+from eitestd.engine.tables import Records
 from eitestd.stats.compiled import kernel
 
 _SILENT_EPISODES = 3
 _FEWEST_SILENT_STEPS = 30
 _MISSED_REPORTS = 5
 _GAP_WEIGHT = 0.125
+_MOMENTS_AT_ONCE = 4_096
+
+# What can happen at one step boundary, in order.
+BACK, FULL_EPISODE, SILENT, CUT_EPISODE, AGED = range(5)
+
+PRESENCE = {
+    "first": NEVER,  # the first and the last step that had a value
+    "last": NEVER,
+    "usual_gap": 0.0,
+    "stale_since": FOREVER,
+    "origin": NEVER,  # the first step of its stream that it may see
+    "expires_at": FOREVER,  # after this step, its oldest episode is too old
+}
 
 
-def patience_steps(monitor: Monitor) -> int:
-    """The fewest missing steps in a row that make a pair stale."""
+def patience(monitor: Monitor) -> tuple[int, int]:
+    """The fewest missing steps, and the fewest missed reports, that make a pair stale."""
     if monitor.stale_after is not None:
-        return max(-(-monitor.stale_after // monitor.step), 1)
-    return max(_SILENT_EPISODES * (monitor.max_lag + 1), _FEWEST_SILENT_STEPS)
+        return max(-(-monitor.stale_after // monitor.step), 1), 0
+    return max(_SILENT_EPISODES * (monitor.max_lag + 1), _FEWEST_SILENT_STEPS), _MISSED_REPORTS
 
 
-class Presence:
-    """Unless `stale_after` is set, a stream that reports seldom may also miss five of its usual reports."""
+def stale_at(monitor: Monitor, pairs: Records) -> Ints:
+    """The step at whose start each pair is stale if no value comes."""
+    steps, reports = patience(monitor)
+    found: Ints = pairs["last"] + 1 + np.maximum(steps, (reports * pairs["usual_gap"]).astype(np.int64))
+    return found
 
-    SAVED = ("first", "last", "usual_gap")
 
-    def __init__(self, monitor: Monitor) -> None:
-        self.patience = patience_steps(monitor)
-        self.missed_reports = _MISSED_REPORTS if monitor.stale_after is None else 0
-        self.first = NEVER
-        self.last = NEVER
-        self.usual_gap = 0.0
+def find_moments(
+    monitor: Monitor, pairs: Records, streams: Records, progress: Progress, episodes: Episodes
+) -> Iterator[Ints]:
+    """Rows of (pair, step, what, detail), by pair and in order, some thousands at a time.
 
-    @property
-    def stale_at(self) -> int:
-        """The step at whose start the pair is stale if no value comes."""
-        return self.last + 1 + max(self.patience, int(self.missed_reports * self.usual_gap))
-
-    def advance(self, start: int, values: Floats) -> list[list[int]]:
-        """Each long silence that these steps end, as three steps: last value, gone stale, next value."""
-        silences = np.empty((len(values), 3), np.int64)
-        count, first, self.last, self.usual_gap = _scan(
-            values, start, self.last, self.usual_gap, self.patience, self.missed_reports, silences
-        )
-        if self.first == NEVER:
-            self.first = first
-        return silences[:count].tolist() if count else []
+    The detail is an episode's place, or the last step before a silence. `pairs` has PRESENCE, `stream` and
+    `site_state`.
+    """
+    number, size, ages = 0, _MOMENTS_AT_ONCE, monitor.window.max_age is not None
+    while number < len(pairs):
+        moments = np.empty((size, 4), np.int64)
+        rule = (*patience(monitor), monitor.max_lag + 1, int(ages))
+        number, count = _scan(pairs, number, streams, tuple(progress), tuple(episodes), rule, moments)
+        if count:
+            moments = moments[:count]
+            yield moments[np.lexsort(moments.T[2::-1])]
+        else:
+            size *= 4  # for a pair that did not fit
 
 
 @kernel
 def _scan(
-    values: Floats, start: int, last: int, usual_gap: float, patience: int, reports: int, silences: Ints
-) -> tuple[int, int, int, float]:
-    count, first = 0, NEVER
-    for row in range(len(values)):
-        if np.isnan(values[row, 0]):
+    pairs: Records,
+    first_pair: int,
+    streams: Records,
+    progress: tuple[Ints, ...],
+    episodes: tuple[Ints, ...],
+    rule: tuple[int, ...],
+    moments: Ints,
+) -> tuple[int, int]:
+    starts, run_edges, runs = progress
+    edges, steps, stops, known_at = episodes
+    least_steps, reports, length, ages = rule
+    count = 0
+    for number in range(first_pair, len(pairs)):
+        pair = pairs[number]
+        stream, site = pair["stream"], pair["site_state"]
+        if not pair["is_used"] or starts[stream] == streams[stream]["stop"]:
             continue
-        step = start + row
+        stop, before = streams[stream]["stop"], count
+        first_episode = first_from(known_at, edges[site], edges[site + 1], starts[stream] + 1)
+        stop_episode = first_from(known_at, first_episode, edges[site + 1], stop + 1)
+        if count + 2 * (run_edges[stream + 1] - run_edges[stream] + 1) + stop_episode - first_episode > len(
+            moments
+        ):
+            return number, count
+        last, usual_gap = pair["last"], pair["usual_gap"]
+        for run in range(run_edges[stream], run_edges[stream + 1]):
+            for step in range(runs[run, 0], runs[run, 1]):
+                if last == NEVER:
+                    pair["first"], pair["origin"] = step, max(pair["origin"], step)
+                else:
+                    allowed = max(least_steps, int(reports * usual_gap))
+                    if step > last + allowed and pair["stale_since"] == FOREVER:
+                        pair["stale_since"] = last + 1 + allowed
+                        count = _note(moments, count, (number, last + 1 + allowed, SILENT, last))
+                    # Capped, so that one outage teaches little and a slow rhythm is still learnt soon.
+                    learnt = usual_gap + _GAP_WEIGHT * (min(step - last, 2 * allowed) - usual_gap)
+                    if learnt == usual_gap and step == last + 1:
+                        break  # nor will the rest of the run teach anything
+                    usual_gap = learnt
+                last = step
+            last = runs[run, 1] - 1
+            # A silent site is timed ahead of the closed steps, and a pair's states keep their order.
+            if last >= pair["stale_since"]:
+                count = _note(
+                    moments, count, (number, max(runs[run, 0], pair["stale_since"]) + 1, BACK, last)
+                )
+                pair["stale_since"] = FOREVER
+        pair["last"], pair["usual_gap"] = last, usual_gap
         if last == NEVER:
-            first = step
-        else:
-            allowed = max(patience, int(reports * usual_gap))
-            if step > last + allowed:
-                silences[count, 0], silences[count, 1], silences[count, 2] = last, last + 1 + allowed, step
-                count += 1
-            # Capped, so that one outage teaches little and a slow rhythm is still learnt in a few reports.
-            usual_gap += _GAP_WEIGHT * (min(step - last, 2 * allowed) - usual_gap)
-        last = step
-    return count, first, last, usual_gap
+            continue
+        silent_at = last + 1 + max(least_steps, int(reports * usual_gap))
+        if silent_at <= stop and pair["stale_since"] == FOREVER:
+            pair["stale_since"] = silent_at
+            count = _note(moments, count, (number, silent_at, SILENT, last))
+        for i in range(first_episode, stop_episode):
+            if stops[i] > pair["origin"]:
+                what = CUT_EPISODE if stops[i] < steps[i] + length else FULL_EPISODE
+                count = _note(moments, count, (number, stops[i], what, i))
+        if ages and (count > before or stop > pair["expires_at"]):
+            count = _note(moments, count, (number, stop, AGED, last))
+    return len(pairs), count
+
+
+@kernel
+def _note(moments: Ints, count: int, moment: tuple[int, int, int, int]) -> int:
+    moments[count, 0], moments[count, 1], moments[count, 2], moments[count, 3] = moment
+    return count + 1

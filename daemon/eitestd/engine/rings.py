@@ -1,6 +1,7 @@
 """The recent steps of many streams, each in a ring, all in one array."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -44,28 +45,80 @@ class Rings:
         return self._arena.array
 
     def add(self, span: int, width: int) -> int:
-        self.serial += 1
-        capacity = span + PASS_STEPS
-        offset = self._allocate(capacity * width)
-        return self.table.add(serial=self.serial, width=width, span=span, capacity=capacity, offset=offset)
+        ring = self.table.add(width=width)
+        self._place(ring, span)
+        return ring
 
     def remove(self, ring: int) -> None:
-        row = self.table.rows[ring]
-        self._free[int(row["capacity"] * row["width"])].append(int(row["offset"]))
+        self._vacate(ring)
         self.table.remove(ring)
 
+    def kept(self, ring: int, stop: int) -> Values:
+        """(steps, width): the steps before `stop` that lie in the ring's span, from the first that it has."""
+        row = self.table.rows[ring]
+        first = stop if row["stop"] == NEVER else min(max(row["first"], stop - row["span"]), stop)
+        return self.read(ring, first, stop)
+
     def read(self, ring: int, start: int, stop: int) -> Values:
-        """(steps, width)."""
         out = np.empty((stop - start, self.table["width"][ring]), self.values.dtype)
-        read_steps(self.values, self.table.rows, ring, start, start, stop, out)
+        row = self.table.rows[ring]
+        first, end = max(start, row["first"]), min(stop, row["stop"])
+        out[:] = np.nan
+        for steps, held in self._pieces(ring, first, end):
+            out[first - start :][steps] = held
         return out
 
-    def _allocate(self, size: int) -> int:
-        if self._free[size]:
-            return self._free[size].pop()
-        self._used += size
+    def fill(self, ring: int, span: int, values: Values, stop: int) -> None:
+        """Make the ring hold just these steps, which end before `stop`, within a new span."""
+        self._vacate(ring)
+        self._place(ring, span)
+        row, values = self.table.rows[ring], values[max(len(values) - span, 0) :]
+        row["first"] = row["zero"] = first = stop - len(values) if len(values) else NEVER
+        row["stop"] = first + np.flatnonzero(~np.isnan(values[:, 0])).max(initial=-1) + 1
+        self.write(ring, first, values)
+
+    def write(self, ring: int, start: int, values: Values) -> None:
+        """Set those of the steps from `start` on that are within first..stop-1."""
+        row = self.table.rows[ring]
+        first = max(start, row["first"])
+        for steps, held in self._pieces(ring, first, min(start + len(values), row["stop"])):
+            held[:] = values[first - start :][steps]
+
+    def index(self) -> None:
+        """Take up the table of a checkpoint. The values are still to be written."""
+        self.serial = int(self.table["serial"].max(initial=0))
+        rows = self.table.rows
+        rows["zero"] = rows["first"] = np.maximum(rows["first"], rows["stop"] - rows["span"])
+        sizes = rows["capacity"] * rows["width"]
+        rows["offset"], self._used = sizes.cumsum() - sizes, int(sizes.sum())
         self._arena.reserve(self._used)
-        return self._used - size
+
+    def _pieces(self, ring: int, first: int, stop: int) -> Iterator[tuple[slice, Values]]:
+        """Views of steps first..stop-1, each with its place among them."""
+        _, _, width, _, capacity, offset, zero, *_ = self.table.rows[ring].item()
+        whole = self.values[offset : offset + capacity * width].reshape(capacity, width)
+        if first < stop:
+            head = whole[(first - zero) % capacity :][: stop - first]
+            yield slice(len(head)), head
+            yield slice(len(head), stop - first), whole[: stop - first - len(head)]
+
+    def _place(self, ring: int, span: int) -> None:
+        row = self.table.rows[ring]
+        self.serial += 1
+        row["serial"], row["span"], row["capacity"] = self.serial, span, span + PASS_STEPS
+        size = int(row["capacity"] * row["width"])
+        if not self._free[size]:
+            self._free[size].append(self._used)
+            self._used += size
+            self._arena.reserve(self._used)
+        row["offset"] = self._free[size].pop()
+
+    def _vacate(self, ring: int) -> None:
+        row = self.table.rows[ring]
+        offset, size = int(row["offset"]), int(row["capacity"] * row["width"])
+        self._free[size].append(offset)
+        if row["stop"] != NEVER:
+            self._arena.release(offset, offset + size)
 
 
 @kernel

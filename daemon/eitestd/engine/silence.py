@@ -2,10 +2,13 @@
 
 import numpy as np
 
-from eitestd.engine.arrays import NEVER, Floats, Ints, Mask
-from eitestd.engine.fleet import Fleet
-from eitestd.engine.presence import patience_steps
-from eitestd.model.results import Transition
+from eitestd.engine.arrays import FOREVER, NEVER, Ints, Mask
+from eitestd.engine.grid import Grid
+from eitestd.engine.monitor import MonitorState
+from eitestd.engine.presence import patience, stale_at
+from eitestd.engine.transitions import cut_open_episodes
+from eitestd.engine.watermarks import Watermarks
+from eitestd.model.results import State, Transition
 from eitestd.model.times import DAY, MINUTE, SECOND
 
 # A pause shorter than this is a producer between batches.
@@ -16,69 +19,77 @@ _SITE_PAUSE_US = 5 * MINUTE
 _SITE_GONE_US = DAY
 
 
-class SilenceTimer:
-    """How long each site has sent no reading, on a clock that the caller supplies."""
-
-    def __init__(self) -> None:
-        self._heard_at_s: Floats = np.empty(0)
-
-    def update(self, heard: Mask, now_s: float) -> Ints:
-        """Each site's silence in microseconds, given which were heard since the last call."""
-        self._heard_at_s = np.append(self._heard_at_s, np.full(len(heard) - len(self._heard_at_s), now_s))
-        self._heard_at_s[heard] = now_s
-        return ((now_s - self._heard_at_s) * SECOND).astype(np.int64)
-
-
-def newest_waiting_reading_us(fleet: Fleet, before_us: Ints) -> Ints:
-    """By site, the time of the newest reading that waits and is before the site's `before_us`."""
-    rows = fleet.waiting.rows
-    sites = fleet.sites_of(rows)
-    chosen = fleet.are_readings(rows) & (rows.times_us < before_us[sites])
-    newest = np.full(len(before_us), NEVER)
-    np.maximum.at(newest, sites[chosen], rows.times_us[chosen])
-    return newest
-
-
-def close_silent_sites(
-    fleet: Fleet, readings_us: Ints, now_us: Ints, silent_us: Ints, credible_us: Ints
-) -> list[Transition]:
+def close_silent_sites(grid: Grid, watermarks: Watermarks, silent_us: Ints) -> list[Transition]:
     """Finish the last episodes of sites that have been silent too long, and make their pairs stale.
 
     Steps after those episodes stay open, so a gateway that was cut off can still deliver them.
     """
-    monitor = fleet.monitor
-    counts = (silent_us >= _SITE_PAUSE_US) | (monitor.stale_after is not None)
-    presumed_us = np.maximum(now_us, readings_us + silent_us * counts) - monitor.lateness
-    overdue = presumed_us - readings_us > patience_steps(monitor) * monitor.step
-    is_silent = overdue & (silent_us >= _SHORTEST_SILENCE_US) & (readings_us != NEVER)
-    sites = [site for site in np.flatnonzero(is_silent).tolist() if site in fleet.watches]
-    if not sites:
-        return []
-    last_us = np.maximum(readings_us, newest_waiting_reading_us(fleet, credible_us))
-    until_us = np.full(len(now_us), NEVER)
-    for site in sites:
-        until_us[site] = last_us[site] + monitor.step
-        if fleet.watches[site].holds:
-            until_us[site] = max(until_us[site], now_us[site] - monitor.lateness)
-    transitions = fleet.close(until_us)
-    for site in sites:
-        cutter = fleet.watches[site].cutter
+    readings_us, now_us = watermarks.now_by_readings(), watermarks.now()
+    may_be_silent = (silent_us >= _SHORTEST_SILENCE_US) & (readings_us != NEVER)
+    transitions, last_us = [], None
+    for state in grid.monitors:
+        monitor, states = state.monitor, state.site_states.rows
+        counts = (silent_us >= _SITE_PAUSE_US) | (monitor.stale_after is not None)
+        presumed_us = np.maximum(now_us, readings_us + silent_us * counts) - monitor.lateness
+        is_silent = may_be_silent & (presumed_us - readings_us > patience(monitor)[0] * monitor.step)
+        numbers = np.flatnonzero(states["is_used"] & is_silent[states["site"]])
+        if not len(numbers):
+            continue
+        if last_us is None:
+            last_us = np.maximum(readings_us, _newest_waiting_reading_us(grid, watermarks))
+        pairs = state.table.rows[state.table.used()]
+        sites, holding = (
+            states["site"][numbers],
+            pairs["site_state"][grid.streams.holding()[pairs["stream"]] > 0],
+        )
+        until_us = np.full(len(now_us), NEVER)
+        until_us[sites] = last_us[sites] + monitor.step
+        held = sites[np.isin(numbers, holding)]
+        until_us[held] = np.maximum(until_us, now_us - monitor.lateness)[held]
+        transitions += grid.close(until_us)
+
         # Only an episode that began while readings came: events may go on for ever.
-        if cutter.open_until is not None and cutter.open[-1] * monitor.step <= last_us[site]:
-            until_us[site] = cutter.open_until * monitor.step
-    transitions += fleet.close(until_us)
-    for site in sites:
-        step = int(presumed_us[site]) // monitor.step
-        is_long = monitor.stale_after is not None or silent_us[site] > _SITE_GONE_US
-        is_gone = is_long and now_us[site] <= last_us[site]
-        transitions += fleet.watches[site].notice_silence(step, is_gone)
+        events = states["last_event"][numbers]
+        is_open = (states["due"][numbers] != FOREVER) & (events <= last_us[sites] // monitor.step)
+        until_us[sites[is_open]] = (events[is_open] + monitor.max_lag + 1) * monitor.step
+        transitions += grid.close(until_us)
+
+        is_long = (silent_us > _SITE_GONE_US) | (monitor.stale_after is not None)
+        steps = np.where(is_silent, presumed_us // monitor.step, NEVER)
+        transitions += _make_stale(state, steps, is_long & (now_us <= last_us))
     return transitions
 
 
-def close_all_sites(fleet: Fleet, now_us: Ints, credible_us: Ints) -> list[Transition]:
+def close_all_sites(grid: Grid, watermarks: Watermarks) -> list[Transition]:
     """The input has ended: close every step that it reached, and the episodes that are still open."""
-    last_us = np.maximum(now_us, newest_waiting_reading_us(fleet, credible_us))
-    transitions = fleet.close(last_us + fleet.monitor.step)
-    for watch in fleet.watches.values():
-        transitions += watch.cut_episodes()
+    last_us = np.maximum(watermarks.now(), _newest_waiting_reading_us(grid, watermarks))
+    transitions = grid.close(last_us + grid.step_us)
+    return transitions + [made for state in grid.monitors for made in cut_open_episodes(state)]
+
+
+def _newest_waiting_reading_us(grid: Grid, watermarks: Watermarks) -> Ints:
+    """By site, of those that are credible."""
+    credible_us = watermarks.credible()
+    newest_us = np.full(len(credible_us), NEVER)
+    for rows in grid.waiting.chunks.values():
+        sites = grid.sites_of(rows)
+        is_chosen = grid.are_readings(rows) & (rows.times_us < credible_us[sites])
+        np.maximum.at(newest_us, sites[is_chosen], rows.times_us[is_chosen])
+    return newest_us
+
+
+def _make_stale(state: MonitorState, steps: Ints, is_gone: Mask) -> list[Transition]:
+    """Of the pairs that would be stale by their site's step, up to which nothing has come."""
+    numbers = np.flatnonzero((state.table["first"] != NEVER) & (state.table["stale_since"] == FOREVER))
+    pairs = state.table.rows[numbers]
+    streams = state.streams.table.rows[pairs["stream"]]
+    held = np.maximum(streams["held_until"] - pairs["last"], 0)
+    held[(held > FOREVER // 2) & is_gone[streams["site"]]] = 0
+    stale_steps = stale_at(state.monitor, pairs) + held
+    transitions = []
+    for i in np.flatnonzero(stale_steps <= steps[streams["site"]]).tolist():
+        pair = state.pairs[int(numbers[i])]
+        state.table["stale_since"][pair.number] = stale_steps[i]
+        transitions += pair.enter(State.STALE, int(stale_steps[i]), int(pairs["last"][i]))
+        state.touch(pair)
     return transitions

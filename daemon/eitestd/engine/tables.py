@@ -2,6 +2,7 @@
 
 import heapq
 import mmap
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,13 @@ class Growing:
         finally:
             self.array = self._view()
 
+    def release(self, first: int, stop: int) -> None:
+        """Give back the memory of items that are no longer needed."""
+        start, end = first * self.dtype.itemsize, stop * self.dtype.itemsize
+        start += -start % mmap.PAGESIZE
+        if size := max(end - start, 0) // mmap.PAGESIZE * mmap.PAGESIZE:
+            self._memory.madvise(mmap.MADV_DONTNEED, start, size)
+
     def _view(self) -> NDArray[Any]:
         return np.frombuffer(self._memory, self.dtype, len(self._memory) // self.dtype.itemsize)
 
@@ -46,6 +54,7 @@ class Table:
     def __init__(self, **initial: int | float) -> None:
         fields = [(name, "<f8" if isinstance(value, float) else "<i8") for name, value in initial.items()]
         self.blank: Records = np.array([(0, *initial.values())], [("is_used", "<i8"), *fields])
+        self.fields = ("is_used", *initial)
         self.rows = self.blank[:0]
         self._all = self.blank[:0]
         self._free: list[int] = []
@@ -55,6 +64,9 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.rows) - len(self._free)
+
+    def used(self) -> NDArray[np.int64]:
+        return np.flatnonzero(self.rows["is_used"])
 
     def add(self, **values: int | float) -> int:
         number = heapq.heappop(self._free) if self._free else len(self.rows)
@@ -76,9 +88,9 @@ class Table:
         self.rows[number] = self.blank[0]
         heapq.heappush(self._free, number)
 
-    def load(self, rows: Records) -> None:
-        """A field that `rows` lacks keeps its initial value."""
-        self.rows = self._all = self.blank.repeat(len(rows))
-        for name in rows.dtype.names or ():
-            self.rows[name] = rows[name]
+    def load(self, columns: Mapping[str, NDArray[Any]]) -> None:
+        """A field that `columns` lacks keeps its initial value."""
+        self.rows = self._all = self.blank.repeat(len(columns.get("is_used", ())))
+        for name, column in columns.items():
+            self.rows[name] = column
         self._free = np.flatnonzero(self.rows["is_used"] == 0).tolist()

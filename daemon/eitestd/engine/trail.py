@@ -12,7 +12,7 @@ _CHANGES = 32
 
 
 class Trail:
-    SAVED = ("times_us", "figures", "changes")
+    SAVED = __slots__ = ("changes", "figures", "times_us")
 
     def __init__(self) -> None:
         self.times_us: Ints = np.empty(0, np.int64)

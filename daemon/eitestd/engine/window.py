@@ -1,5 +1,8 @@
 """A pair's rolling lag buffers."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import numpy as np
 
 from eitestd.engine.arrays import Floats, Ints
@@ -14,6 +17,8 @@ class Window:
     `values[i, 0]` is the step before event i and `values[i, k + 1]` its lag k, so T_k is one column. An
     episode is never written over: whoever holds `values` keeps the window that they were given.
     """
+
+    __slots__ = ("_first", "_steps", "_stop", "_values", "capacity", "count")
 
     def __init__(self, events: int, max_lag: int, width: int) -> None:
         self.capacity = events
@@ -40,7 +45,7 @@ class Window:
         return int((~np.isnan(self.values[:, 1:, 0])).any(axis=1).sum())
 
     def append(self, step: int, values: Floats) -> None:
-        """Add an episode, given from the step before its event to its last lag."""
+        """Add an episode, given from the step before its event to lag K."""
         if self._stop == len(self._steps):
             # Little spare room, as every pair has a window; enough that copying stays a constant cost.
             spare = len(self) // 16 + 1
@@ -48,15 +53,24 @@ class Window:
             self._values = np.concatenate((self.values, np.empty((spare, *self._values.shape[1:]))))
             self._first, self._stop = 0, len(self)
         self._steps[self._stop] = step
-        self._values[self._stop, : len(values)] = values
-        self._values[self._stop, len(values) :] = np.nan
+        self._values[self._stop] = values
         self._stop += 1
         self._first = max(self._first, self._stop - self.capacity)
         self.count += 1
 
-    def restore(self, steps: Ints, values: Floats, count: int) -> None:
-        self._steps, self._values, self.count = steps, values, count
-        self._first, self._stop = max(len(steps) - self.capacity, 0), len(steps)
+    def restore(self, parts: Sequence[Mapping[str, Any]], count: int, size: int) -> None:
+        """Fill an empty window with the newest `size` of the episodes, which are `steps` and `values`."""
+        self._steps = np.concatenate([self._steps, *(part["steps"] for part in parts)])
+        self._values = np.concatenate([self._values, *(part["values"] for part in parts)])
+        self.count, self._stop = count, len(self._steps)
+        self._first = self._stop - min(size, self.capacity)
+        if self._first:
+            self._steps, self._values, self._first, self._stop = (
+                self.steps.copy(),
+                self.values.copy(),
+                0,
+                len(self),
+            )
 
     def drop_before(self, step: int) -> bool:
         """Remove the episodes of events before `step`, and say whether there were any."""

@@ -1,127 +1,292 @@
-"""The entries of a checkpoint. Keys and field names here are the stored format.
+"""The entries of a checkpoint, and which of them a save has to write. Keys and names are the stored format.
 
-engine/monitors                          the settings that each monitor's state depends on
-engine/clocks                            the sites, and their clocks in each partition
-engine/waiting/MONITOR                   rows whose steps are open
-engine/site/MONITOR/SITE                 the event rule's state, open episodes, the names of the pairs
-engine/events/MONITOR/SITE               the steps of recent events
-engine/pair/MONITOR/SITE/STREAM          the last steps, the state, the extent of window and history
-engine/verdict/MONITOR/SITE/STREAM       the verdict rule's state and the trail
-engine/window/MONITOR/SITE/STREAM/N      a page of episodes from the Nth on
-engine/history/MONITOR/SITE/STREAM/N     a page of steps from step N on
+engine/config                               the monitors
+engine/names/{partitions,sites,series}/N    names from number N on
+engine/TABLE/FIELD/N                        a column from row N on; `_tables` lists the tables
+engine/labels/N                             the categories of series N
+engine/grid/G/waiting/N                     rows whose steps are open; G is step and lateness in microseconds
+engine/grid/G/{recent,history}/steps/R/N    steps of the streams from number R on: see `segments`
+engine/monitor/NAME/events/N                the steps of the recent events of site state N
+engine/monitor/NAME/pairs/N                 the state, verdict and trail of pair N
+engine/monitor/NAME/pairs/N/E               the episodes of its window from the Eth on
 """
 
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
 import numpy as np
 
-from eitestd.engine.arrays import NEVER
-from eitestd.engine.fleet import Fleet
-from eitestd.engine.pair import Pair
-from eitestd.engine.watch import Watch
+from eitestd.config.events import EventRule
+from eitestd.config.monitors import Monitor, Window
+from eitestd.config.verdict import VerdictRule
+from eitestd.engine.checkpoint.saved import decode, encode, load
+from eitestd.engine.checkpoint.segments import SegmentLogs
+from eitestd.engine.grid import Grid
+from eitestd.engine.monitor import MonitorState
+from eitestd.engine.pair import Figures, Pair
+from eitestd.engine.shard import ShardState
+from eitestd.engine.tables import Table
+from eitestd.engine.waiting import Rows
+from eitestd.model.results import PairKey
 
 PREFIX = "engine/"
-MONITORS = PREFIX + "monitors"
-CLOCKS = PREFIX + "clocks"
+_CONFIG = PREFIX + "config"
+_LABELS = PREFIX + "labels"
 
-# A full page is never written again. The newest steps go in small pages until they fill a large one.
-WINDOW_PAGES = (8,)
-HISTORY_PAGES = (1_024, 128)
+_ROWS_AN_ENTRY = 4_096
+_NAMES_AN_ENTRY = 512
+_EPISODES_AN_ENTRY = 16
 
-
-class Extent(NamedTuple):
-    """The episodes and the steps that a pair holds, each as first and stop."""
-
-    window: tuple[int, int] = (0, 0)
-    history: tuple[int, int] = (0, 0)
+Change = tuple[str, bytes | None]
+_Part = tuple[str, object, Callable[[], bytes]]
+"""An entry's key; something that is equal or identical for as long as the entry is unchanged; its value."""
 
 
-def key(entry: str, *names: str) -> str:
-    return PREFIX + "/".join((entry, *(quote(name, safe="") for name in names)))
+class _Item(NamedTuple):
+    """An entry of which there are too many to look at each, so that its owner lists those that changed."""
+
+    content: object
+    pair: Pair | None = None
 
 
-def pages(first: int, stop: int, sizes: tuple[int, ...]) -> dict[int, int]:
-    """Start and stop of the pages over first..stop-1: whole ones of each size in turn, then the rest."""
-    spans: dict[int, int] = {}
-    if first < stop:
-        start = first - first % sizes[0]
-        for size in sizes:
-            starts = range(start, stop - size + 1, size)
-            spans.update(zip(starts, range(start + size, stop + 1, size), strict=True))
-            start += len(starts) * size
-        if start < stop:
-            spans[start] = stop
-    return spans
+class Entries:
+    def __init__(self, shard: ShardState) -> None:
+        self._shard = shard
+        self._versions: dict[str, object] = {}
+        """Of the parts that the checkpoint holds."""
+        self._items: dict[str, tuple[object, dict[int, range]]] = {}
+        """By folder: the owner, and the items that the checkpoint holds, each with its episodes' entries."""
+        self._logs: dict[str, SegmentLogs] = {}
 
+    def changes(self) -> Iterator[Change]:
+        before, self._versions = self._versions, {}
+        for key, version, value in self._parts():
+            old, self._versions[key] = before.pop(key, None), version
+            if old is not version and not (isinstance(version, bytes | list) and old == version):
+                yield key, value()
+        yield from dict.fromkeys(before).items()
 
-def extent_of(pair: Pair) -> Extent:
-    window, history = pair.window, pair.history
-    steps = (0, 0) if history.stop == NEVER else (history.first, history.stop)
-    return Extent((window.count - len(window), window.count), steps)
-
-
-def page_changes(pair: Pair, before: Extent) -> Iterator[tuple[str, object]]:
-    """The pages that differ from those of an earlier extent. None is a page that is gone."""
-    now = extent_of(pair)
-    parts: list[tuple[str, tuple[int, ...], Callable[[Pair, int, int], object]]] = [
-        ("window", WINDOW_PAGES, _window_page),
-        ("history", HISTORY_PAGES, _history_page),
-    ]
-    for (name, sizes, page), old_span, new_span in zip(parts, before, now, strict=True):
-        if old_span != new_span:
-            prefix, old, new = key(name, *pair.key), pages(*old_span, sizes), pages(*new_span, sizes)
-            yield from ((f"{prefix}/{start}", None) for start in old.keys() - new.keys())
+        earlier, self._items = self._items, {}
+        for folder, owner, numbers, unsaved, item in self._folders():
+            old_owner, stored = earlier.pop(folder, (None, {}))
+            self._items[folder] = owner, stored
+            for number in unsaved if owner is old_owner else {*numbers, *stored}:
+                yield from _item_changes(
+                    folder, number, item(number) if number in numbers else None, stored, owner is old_owner
+                )
+            unsaved.clear()
+        for folder, (_, stored) in earlier.items():
             yield from (
-                (f"{prefix}/{start}", page(pair, start, stop)) for start, stop in new.items() - old.items()
+                change
+                for number in list(stored)
+                for change in _item_changes(folder, number, None, stored, False)
             )
 
+    def restore(self, stored: Mapping[str, bytes]) -> None:
+        """Fill the shard if the checkpoint has this format. The next save deletes what is not used."""
+        keys = [key for key in stored if key.startswith(PREFIX)]
+        self._versions = dict.fromkeys(keys)
+        if _CONFIG not in self._versions:
+            return
+        shard, catalog = self._shard, self._shard.catalog
+        folders: defaultdict[str, list[str]] = defaultdict(list)
+        for key in sorted(keys, key=lambda key: (len(key), key)):
+            folders[key.rpartition("/")[0]].append(key)
 
-def pair_keys(names: tuple[str, str, str], extent: Extent) -> Iterator[str]:
-    """Every key of a pair."""
-    yield from (key("pair", *names), key("verdict", *names))
-    for name, span, sizes in (
-        ("window", extent.window, WINDOW_PAGES),
-        ("history", extent.history, HISTORY_PAGES),
-    ):
-        prefix = key(name, *names)
-        yield from (f"{prefix}/{start}" for start in pages(*span, sizes))
+        def read(key: str) -> Any:
+            self._versions[key] = data = stored[key]
+            return decode(data)
+
+        for settings in read(_CONFIG):
+            shard.add_monitor(_monitor(settings))
+        for folder, names in self._names():
+            for key in folders[folder]:
+                self._versions[key] = some = [
+                    tuple(n) if isinstance(n, list) else n for n in decode(stored[key])
+                ]
+                names += some
+        for folder, table in self._tables():
+            columns = {name: list(map(read, folders[f"{folder}/{name}"])) for name in table.fields}
+            table.load({name: np.concatenate(parts) for name, parts in columns.items() if parts})
+        catalog.index()
+        for folder, grid in self._grids():
+            self._restore_grid(stored, folders, folder, grid)
+
+        for folder, owner, numbers, unsaved, _ in self._folders():
+            held = dict.fromkeys((_number(key) for key in folders[folder]), range(0))
+            self._items[folder] = owner, held
+            for number, key in zip(list(held), folders[folder], strict=True):
+                content = decode(stored[key])
+                if isinstance(owner, MonitorState) and numbers is owner.pairs:
+                    episodes = [decode(stored[each]) for each in folders[key]]
+                    held[number] = _episode_entries(_restore_pair(owner, number, content, episodes))
+                else:
+                    numbers[number] = content
+                for each in (key, *folders[key]):
+                    del self._versions[each]
+            unsaved.clear()
+        for state in shard.monitors.values():
+            state.state_of_site = {int(state.site_states["site"][number]): number for number in state.events}
+
+    def _restore_grid(
+        self, stored: Mapping[str, bytes], folders: Mapping[str, list[str]], folder: str, grid: Grid
+    ) -> None:
+        streams = grid.streams
+        streams.shared = {streams.recipe(stream): stream for stream in streams.table.used()[::-1].tolist()}
+        for key in folders[f"{folder}/waiting"]:
+            columns = decode(stored[key])
+            texts = columns.pop("texts")
+            self._versions[key] = rows = Rows(
+                **columns, texts=None if texts is None else np.array(texts, object)
+            )
+            grid.waiting.add(rows, _number(key))
+        for name, logs in self._logs_of(folder, grid):
+            logs.rings.index()
+            for key in [key for log, keys in list(folders.items()) if log.startswith(name) for key in keys]:
+                self._versions[key] = logs.load(key.removeprefix(name), decode(stored[key]))
+
+    def _parts(self) -> Iterator[_Part]:
+        yield _plain(
+            _CONFIG, [state.monitor.model_dump(warnings=False) for state in self._shard.monitors.values()]
+        )
+        for folder, names in self._names():
+            for first in range(0, len(names), _NAMES_AN_ENTRY):
+                some = names[first : first + _NAMES_AN_ENTRY]
+                yield f"{folder}/{first}", some, partial(encode, some)
+        for folder, table in self._tables():
+            for first in range(0, len(table.rows), _ROWS_AN_ENTRY):
+                rows = table.rows[first : first + _ROWS_AN_ENTRY]
+                yield from (_plain(f"{folder}/{name}/{first}", rows[name]) for name in table.fields)
+        in_use = {}
+        for folder, grid in self._grids():
+            for number, chunk in grid.waiting.chunks.items():
+                yield f"{folder}/waiting/{number}", chunk, partial(_encode_rows, chunk)
+            for name, logs in self._logs_of(folder, grid):
+                in_use[name] = logs
+                for key, segment, content in logs.update():
+                    yield name + key, segment, lambda content=content: encode(content())  # type: ignore[misc]
+        self._logs = in_use
+
+    def _names(self) -> Iterator[tuple[str, list[Any]]]:
+        yield PREFIX + "names/partitions", self._shard.watermarks.names
+        yield PREFIX + "names/sites", self._shard.catalog.site_names
+        yield PREFIX + "names/series", self._shard.catalog.keys
+
+    def _tables(self) -> Iterator[tuple[str, Table]]:
+        shard = self._shard
+        yield PREFIX + "partitions", shard.watermarks.partitions
+        yield PREFIX + "clocks", shard.watermarks.clocks
+        yield PREFIX + "sites", shard.catalog.sites
+        yield PREFIX + "series", shard.catalog.series
+        for folder, grid in self._grids():
+            yield f"{folder}/sites", grid.sites
+            yield f"{folder}/streams", grid.streams.table
+            yield f"{folder}/folds", grid.streams.folds.table
+            yield f"{folder}/recent/rings", grid.streams.recent.table
+            yield f"{folder}/history/rings", grid.streams.history.table
+        for name, state in shard.monitors.items():
+            yield f"{_folder_of(name)}/site_states", state.site_states
+            yield f"{_folder_of(name)}/presence", state.table
+
+    def _grids(self) -> Iterator[tuple[str, Grid]]:
+        return (
+            (f"{PREFIX}grid/{step}-{lateness}", grid) for (step, lateness), grid in self._shard.grids.items()
+        )
+
+    def _logs_of(self, folder: str, grid: Grid) -> Iterator[tuple[str, SegmentLogs]]:
+        for kind, rings in (("recent", grid.streams.recent), ("history", grid.streams.history)):
+            name = f"{folder}/{kind}/steps/"
+            if name not in self._logs or self._logs[name].rings is not rings:
+                self._logs[name] = SegmentLogs(rings)
+            yield name, self._logs[name]
+
+    def _folders(self) -> Iterator[tuple[str, object, dict[int, Any], set[int], Callable[[int], _Item]]]:
+        """Each with its owner, its items by number, the numbers that changed, and a way to get an item."""
+        catalog = self._shard.catalog
+        yield _LABELS, catalog, catalog.labels, catalog.unsaved_labels, partial(_plain_item, catalog.labels)
+        for name, state in self._shard.monitors.items():
+            events = partial(_plain_item, state.events)
+            yield f"{_folder_of(name)}/events", state, state.events, state.unsaved_events, events
+            yield f"{_folder_of(name)}/pairs", state, state.pairs, state.unsaved, partial(_pair_item, state)
 
 
-def pair_entry(pair: Pair) -> dict[str, Any]:
-    return {"pair": pair, **extent_of(pair)._asdict()}
+def _item_changes(
+    folder: str, number: int, item: _Item | None, stored: dict[int, range], is_known: bool
+) -> Iterator[Change]:
+    key, before, now = f"{folder}/{number}", stored.pop(number, None), range(0)
+    if item is not None:
+        yield key, encode(item.content)
+        if (pair := item.pair) is not None:
+            window, now, saved = pair.window, _episode_entries(pair), pair.saved_episodes * is_known
+            first, pair.saved_episodes = window.count - len(window), window.count
+            for start in now:
+                if min(start + now.step, window.count) > saved:
+                    part = slice(max(start - first, 0), start + now.step - first)
+                    yield (
+                        f"{key}/{start}",
+                        encode({"steps": window.steps[part], "values": window.values[part]}),
+                    )
+        stored[number] = now
+    elif before is not None:
+        yield key, None
+    yield from ((f"{key}/{start}", None) for start in before or () if start not in now)
 
 
-def verdict_entry(pair: Pair) -> dict[str, Any]:
-    return {"verdict": pair.verdict, "trail": pair.trail}
+def _episode_entries(pair: Pair) -> range:
+    count, size = pair.window.count, len(pair.window)
+    return range(
+        (count - size) // _EPISODES_AN_ENTRY * _EPISODES_AN_ENTRY, count * (size > 0), _EPISODES_AN_ENTRY
+    )
 
 
-def site_entry(fleet: Fleet, site: int, watch: Watch) -> dict[str, Any]:
-    pairs = {
-        name: pair.stream.grids[0].stream for name, pair in watch.pairs.items() if pair.since_us != NEVER
+def _pair_item(state: MonitorState, number: int) -> _Item:
+    pair = state.pairs[number]
+    window = pair.window.count, len(pair.window)
+    return _Item({"key": pair.key, "pair": pair, "verdict": state.dump_verdict(pair), "window": window}, pair)
+
+
+def _restore_pair(state: MonitorState, number: int, content: dict[str, Any], episodes: list[Any]) -> Pair:
+    pair = state.make_pair(PairKey(*content["key"]), number)
+    load(pair, content["pair"])
+    pair.figures = Figures(*pair.figures)
+    state.load_verdict(pair, content["verdict"])
+    pair.saved_episodes, size = content["window"]
+    pair.window.restore(episodes, pair.saved_episodes, size)
+    state.touch(pair)
+    return pair
+
+
+def _monitor(settings: dict[str, Any]) -> Monitor:
+    """It was checked when it was configured, and its durations are numbers now."""
+    sections: dict[str, Any] = {"event": EventRule, "window": Window, "verdict": VerdictRule}
+    fields: dict[str, Any] = {
+        name: tuple(value) if isinstance(value, list) else value for name, value in settings.items()
     }
-    return {"watch": watch, "open_from": fleet.open_from[site], "pairs": pairs}
+    return Monitor.model_construct(
+        **fields | {name: each.model_construct(**fields[name]) for name, each in sections.items()}
+    )
 
 
-def waiting_entry(fleet: Fleet) -> dict[str, Any]:
-    rows = fleet.waiting.rows
-    slots, source_ids = np.unique(rows.slots, return_inverse=True)
-    return {
-        "sources": [fleet.sources[slot] for slot in slots.tolist()],
-        "source_ids": source_ids.astype(np.int32),
-        "times_us": rows.times_us,
-        "values": rows.values,
-        "partitions": rows.partitions,
-        "texts": None if rows.texts is None else rows.texts.tolist(),
-    }
+def _encode_rows(rows: Rows) -> bytes:
+    columns = {name: getattr(rows, name) for name in ("series", "times_us", "values", "partitions")}
+    return encode(columns | {"texts": None if rows.texts is None else rows.texts.tolist()})
 
 
-def _window_page(pair: Pair, start: int, stop: int) -> object:
-    first = pair.window.count - len(pair.window)
-    part = slice(max(start - first, 0), stop - first)
-    return {"steps": pair.window.steps[part], "values": pair.window.values[part]}
+def _plain(key: str, content: object) -> _Part:
+    data = encode(content)
+    return key, data, lambda: data
 
 
-def _history_page(pair: Pair, start: int, stop: int) -> object:
-    return pair.history.read(np.array([start]), stop - start)[0]
+def _plain_item(contents: Mapping[int, object], number: int) -> _Item:
+    return _Item(contents[number])
+
+
+def _folder_of(monitor: str) -> str:
+    return f"{PREFIX}monitor/{quote(monitor, safe='')}"
+
+
+def _number(key: str) -> int:
+    return int(key.rpartition("/")[2])

@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 from eitestd.config.monitors import Monitor
 
+REMOVED = "it is no longer in the config, so its state is dropped"
+
 
 class Settings(NamedTuple):
     windows: dict[str, Any]

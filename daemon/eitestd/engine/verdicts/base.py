@@ -1,60 +1,30 @@
-"""What a rule sees, and what it must answer."""
+"""What every rule answers."""
 
-from typing import ClassVar, NamedTuple, Protocol
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from eitestd.config.monitors import Monitor
-from eitestd.engine.arrays import Ints
-from eitestd.engine.episodes import Episode
-from eitestd.engine.history import History
-from eitestd.engine.window import Window
+from eitestd.engine.arrays import NEVER
 from eitestd.model.results import State
 
 _WARM_EVENTS = 16
+_STATES = tuple(State)
 
 
-class Evidence(NamedTuple):
-    fraction: float = 0.0
-    """Of the threshold, from 0 to 1."""
-    events: int = 0
-    """The run of events behind it; just after a change of verdict, the run that decided it."""
-    since_step: int | None = None
-
-
-class Subject(Protocol):
-    """A pair at the moment one of its episodes finished. Nothing later is visible."""
-
-    window: Window
-    history: History
-    """The stream up to the episode's end, as far back as `history_steps` asked."""
-
-    @property
-    def events(self) -> Ints:
-        """The steps of the site's events in the history's span, rising."""
-
-    def p_value(self) -> float | None:
-        """The window's p-value, tested now if it changed."""
-
-
-class Verdict(Protocol):
-    SAVED: ClassVar[tuple[str, ...]]
-    """The attributes that a checkpoint holds: see `engine.saved`."""
-
+class Verdict(NamedTuple):
     state: State
-    """Any state but stale, which is a matter of data and not of coupling."""
+    """Any but stale, which is a matter of data and not of coupling."""
+    events_needed: int
+    """Further events before the pair stops warming."""
+    events: int = 0
+    """The run of events behind `evidence`; just after a change of verdict, the run that decided it."""
+    since_step: int = NEVER
+    evidence: float = 0.0
+    """The case for the next change of verdict, as a fraction of its threshold."""
 
-    @property
-    def events_needed(self) -> int:
-        """Further events before the pair stops warming."""
-
-    @property
-    def evidence(self) -> Evidence:
-        """The case for the next change of verdict."""
-
-    def placebo_steps(self, step: int, subject: Subject) -> Ints:
-        """Where the placebo episodes of an event at `step` begin. Changes nothing."""
-
-    def observe(self, episode: Episode, subject: Subject) -> None:
-        """Take in a finished episode that has at least one value."""
+    @classmethod
+    def of(cls, judgement: Sequence[Any]) -> "Verdict":
+        return cls(_STATES[judgement[0]], *judgement[1:])
 
 
 def warm_events(monitor: Monitor) -> int:

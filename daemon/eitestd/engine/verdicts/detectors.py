@@ -2,18 +2,20 @@
 
 Without coupling, the real episode's place p among its placebos, from 0 (first) to 1, is uniform. Coupling is
 one of a few densities: the stream answers a share of the events, and a normal score then shifts by so many
-standard deviations. `Appearing` and `Vanishing` are CUSUMs of log-likelihood ratios between the two.
+standard deviations. Appearing and vanishing are CUSUMs of log-likelihood ratios between the two.
+
+A detector's state is a record, which starts as zeros. The names of its fields are the stored format.
 """
 
-import functools
 import math
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from eitestd.engine.arrays import Floats
-from eitestd.engine.verdicts.base import Evidence
+from eitestd.engine.arrays import NEVER, Floats
+from eitestd.engine.verdicts.placebos import EARLIER_PLACEBOS
+from eitestd.stats.compiled import kernel
 
 # A faint coupling must last to be reported, as such associations come and go in any home. The faintest
 # density all but only keeps a coupling, so that one on the edge of being found does not flap.
@@ -31,140 +33,154 @@ _SHIFTS, _SHARES, _WEIGHTS = np.array(
     ]
 ).T
 _LOG_WEIGHTS = np.log(_WEIGHTS / _WEIGHTS.sum())
+_DENSITIES = len(_SHARES)
 _KEPT = 0.985
 _RUSH_NEIGHBOURS = 4
 
+_RUN = [("sum", "f8"), ("run_events", "i8"), ("run_step", "i8")]
+APPEARING = np.dtype(
+    [("sums", "f8", (2, _DENSITIES)), ("run_events", "i8", _DENSITIES), ("run_steps", "i8", _DENSITIES)]
+)
+VANISHING = np.dtype([("strength", "f8", _DENSITIES), *_RUN])
+STICKING = np.dtype([("events", "f8"), ("flat_events", "f8"), *_RUN])
+CROWDING = np.dtype([("events", "f8"), ("neighbours", "f8")])
+
+
+class Evidence(NamedTuple):
+    fraction: float
+    """Of the threshold, from 0 to 1."""
+    events: int
+    """The run of events behind it; just after a change of verdict, the run that decided it."""
+    since_step: int
+
 
 class Rank(NamedTuple):
-    ahead: float
-    """Placebos that scored higher than the real episode. A tie counts half."""
+    halves_ahead: int
+    """Two for each placebo that scored higher than the real episode, and one for each tie."""
     placebos: int
 
-    @classmethod
-    def among(cls, real: float, placebos: Floats) -> "Rank":
-        rounding = 1e-9 * abs(real)
-        ahead = np.count_nonzero(placebos > real + rounding) + np.count_nonzero(placebos >= real - rounding)
-        return cls(int(ahead) / 2, len(placebos))
 
-    @property
-    def place(self) -> float:
-        return self.ahead / (self.placebos + 1)
+@kernel
+def rank_among(real: float, scores: Floats, first: int, stop: int) -> Rank:
+    rounding, halves = 1e-9 * abs(real), 0
+    for i in range(first, stop):
+        halves += scores[i] > real + rounding
+        halves += scores[i] >= real - rounding
+    return Rank(halves, stop - first)
 
 
-@functools.cache
-def log_ratios(rank: Rank) -> Floats:
-    """For each density: how much likelier the rank is under it than without coupling."""
-    width = 1 / (rank.placebos + 1)
-    first, last = ndtri([rank.place, min(rank.place + width, 1)])
+@kernel
+def place_of(rank: Rank) -> float:
+    return rank.halves_ahead / 2 / (rank.placebos + 1)
+
+
+def _log_ratios() -> Floats:
+    placebos, halves, _ = np.ogrid[: EARLIER_PLACEBOS + 1, : 2 * EARLIER_PLACEBOS + 1, :1]
+    place, width = halves / 2 / (placebos + 1), 1 / (placebos + 1)
+    first, last = ndtri(place), ndtri(np.minimum(place + width, 1))
     answered = (ndtr(last + _SHIFTS) - ndtr(first + _SHIFTS)) / width
-    ratios: Floats = np.log(_SHARES * answered + 1 - _SHARES)
+    ratios: Floats = np.log(_SHARES * np.where(place < 1, answered, np.nan) + 1 - _SHARES)
     return ratios
 
 
-class Appearing:
-    """A CUSUM for each density. Without coupling, the weighted mean of their exponentials takes on average
-    at least n events to reach n."""
+LOG_RATIOS = _log_ratios()
+"""[placebos, halves ahead, density]: how much likelier the rank is under it than without coupling."""
 
-    SAVED: ClassVar[tuple[str, ...]] = ("sums", "run_events", "run_steps")
 
-    def __init__(self, budget_events: int) -> None:
-        self._threshold = math.log(budget_events)
-        self.restart()
-
-    def restart(self) -> None:
-        self.sums: Floats = np.zeros((2, len(_SHARES)))
-        self.run_events = np.zeros(len(_SHARES), np.int64)
-        self.run_steps = np.zeros(len(_SHARES), np.int64)
-
-    @property
-    def strength(self) -> Floats:
-        """The weaker of the two sums, so that one fair set of placebos is enough."""
-        weaker: Floats = self.sums.min(axis=0)
-        return weaker
-
-    def add(self, step: int, nearby: Rank, seasonal: Rank, weight: float = 1.0) -> Evidence:
+@kernel
+def add_appearing(
+    appearing: np.void, budget_events: float, step: int, nearby: Floats, seasonal: Floats, weight: float
+) -> Evidence:
+    """A CUSUM for each density, given the log ratios of two ranks. Without coupling, the weighted mean of
+    their exponentials takes on average at least n events to reach n."""
+    sums, run_events, run_steps = appearing["sums"], appearing["run_events"], appearing["run_steps"]
+    total, best, leader = -math.inf, -math.inf, 0
+    for k in range(_DENSITIES):
         # Both sums start again together, or an unfair set would bank evidence for the other's lucky day.
-        is_running = self.strength > 0
-        self.run_events = self.run_events * is_running + 1
-        self.run_steps = np.where(is_running, self.run_steps, step)
-        self.sums = self.sums * is_running + weight * np.array((log_ratios(nearby), log_ratios(seasonal)))
-        weighted = self.strength + _LOG_WEIGHTS
-        total, leader = _log_sum(weighted), weighted.argmax()
-        return _evidence(total / self._threshold, int(self.run_events[leader]), int(self.run_steps[leader]))
+        if min(sums[0, k], sums[1, k]) <= 0:
+            sums[0, k], sums[1, k], run_events[k], run_steps[k] = 0.0, 0.0, 0, step
+        sums[0, k] += weight * nearby[k]
+        sums[1, k] += weight * seasonal[k]
+        run_events[k] += 1
+        # The weaker of the two sums, so that one fair set of placebos is enough.
+        weighted = min(sums[0, k], sums[1, k]) + _LOG_WEIGHTS[k]
+        total = _log_sum(total, weighted)
+        if weighted > best:
+            best, leader = weighted, k
+    return _evidence(total / math.log(budget_events), run_events[leader], run_steps[leader])
 
 
-class Vanishing:
+@kernel
+def restart_appearing(appearing: np.void) -> None:
+    appearing["sums"][:], appearing["run_events"][:], appearing["run_steps"][:] = 0.0, 0, 0
+
+
+@kernel
+def add_vanishing(
+    vanishing: np.void, budget_events: float, step: int, ratios: Floats, weight: float
+) -> Evidence:
     """One CUSUM, of uniform ranks against what the pair's own ranks so far predict. A faint or fitful
-    coupling predicts poor ranks too, and so is not lost through them."""
+    coupling predicts poor ranks too, and so is not lost through them.
 
-    SAVED: ClassVar[tuple[str, ...]] = ("strength", "sum", "run_events", "run_step")
-
-    def __init__(self, budget_events: int) -> None:
-        self._threshold = math.log(budget_events)
-        self.restart(np.zeros(len(_SHARES)))
-
-    def restart(self, strength: Floats) -> None:
-        self.strength = strength
-        """The log-likelihood of each density, in which old ranks fade: a coupling waxes and wanes."""
-        self.sum = 0.0
-        self.run_events = self.run_step = 0
-
-    def add(self, step: int, rank: Rank, weight: float = 1.0) -> Evidence:
-        """A rank of no weight is no evidence, but still changes what is predicted."""
-        if self.sum <= 0:
-            self.sum, self.run_events, self.run_step = 0.0, 0, step
-        after = self.strength + log_ratios(rank)
-        self.sum += weight * (_log_sum(self.strength) - _log_sum(after))
-        self.strength = after * _KEPT
-        self.run_events += 1
-        return _evidence(self.sum / self._threshold, self.run_events, self.run_step)
+    A rank of no weight is no evidence, but still changes what is predicted.
+    """
+    if vanishing["sum"] <= 0:
+        vanishing["sum"], vanishing["run_events"], vanishing["run_step"] = 0.0, 0, step
+    # The log-likelihood of each density, in which old ranks fade: a coupling waxes and wanes.
+    strength, before, after = vanishing["strength"], -math.inf, -math.inf
+    for k in range(_DENSITIES):
+        before, after = _log_sum(before, strength[k]), _log_sum(after, strength[k] + ratios[k])
+        strength[k] = (strength[k] + ratios[k]) * _KEPT
+    vanishing["sum"] += weight * (before - after)
+    vanishing["run_events"] += 1
+    return _evidence(
+        vanishing["sum"] / math.log(budget_events), vanishing["run_events"], vanishing["run_step"]
+    )
 
 
-class Sticking:
+@kernel
+def restart_vanishing(vanishing: np.void, appearing: np.void) -> None:
+    for k in range(_DENSITIES):
+        vanishing["strength"][k] = min(appearing["sums"][0, k], appearing["sums"][1, k])
+    vanishing["sum"] = vanishing["run_events"] = vanishing["run_step"] = 0
+
+
+@kernel
+def add_sticking(
+    sticking: np.void, budget_events: float, step: int, is_flat: bool, is_stuck: bool
+) -> Evidence:
     """How unlikely a run of events at which the stream is stuck is, given how many episodes were flat.
 
     Ties are middling ranks, by which a faint coupling would take hundreds of events to be lost.
     """
-
-    SAVED: ClassVar[tuple[str, ...]] = ("events", "flat_events", "sum", "run_events", "run_step")
-
-    def __init__(self, budget_events: int) -> None:
-        # Such runs cluster by season and holiday, so they get only a tenth of the budget.
-        self._threshold = math.log(10 * budget_events)
-        self.events = self.flat_events = self.sum = 0.0
-        self.run_events = self.run_step = 0
-
-    def add(self, step: int, is_flat: bool, is_stuck: bool) -> Evidence:
-        if is_stuck:
-            self.run_step = self.run_step if self.run_events else step
-            self.run_events += 1
-            self.sum -= math.log((self.flat_events + 1) / (self.events + 2))
-        else:
-            self.sum, self.run_events = 0.0, 0
-        self.events = self.events * _KEPT + 1
-        self.flat_events = self.flat_events * _KEPT + is_flat
-        return _evidence(self.sum / self._threshold, self.run_events, self.run_step)
+    if is_stuck:
+        sticking["run_step"] = sticking["run_step"] if sticking["run_events"] else step
+        sticking["run_events"] += 1
+        sticking["sum"] -= math.log((sticking["flat_events"] + 1) / (sticking["events"] + 2))
+    else:
+        sticking["sum"] = sticking["run_events"] = 0
+    sticking["events"] = sticking["events"] * _KEPT + 1
+    sticking["flat_events"] = sticking["flat_events"] * _KEPT + is_flat
+    # Such runs cluster by season and holiday, so they get only a tenth of the budget.
+    threshold = math.log(10 * budget_events)
+    return _evidence(sticking["sum"] / threshold, sticking["run_events"], sticking["run_step"])
 
 
-class Crowding:
-    """Notices a rush of events. Their impacts pile up in real and placebo episodes alike, and ranks fall."""
-
-    SAVED: ClassVar[tuple[str, ...]] = ("events", "neighbours")
-
-    def __init__(self) -> None:
-        self.events = self.neighbours = 0.0
-
-    def add(self, neighbours: int) -> bool:
-        """Whether so many events just before this one are far more than usual."""
-        is_rush = neighbours * self.events > 2 * self.neighbours + _RUSH_NEIGHBOURS * self.events
-        self.events = self.events * _KEPT + 1
-        self.neighbours = self.neighbours * _KEPT + neighbours
-        return is_rush
+@kernel
+def add_crowding(crowding: np.void, neighbours: int) -> bool:
+    """Whether so many events just before this one are far more than usual. In such a rush, their impacts
+    pile up in real and placebo episodes alike, and ranks fall."""
+    events: float = crowding["events"]
+    usual: float = crowding["neighbours"]
+    crowding["events"], crowding["neighbours"] = events * _KEPT + 1, usual * _KEPT + neighbours
+    return neighbours * events > 2 * usual + _RUSH_NEIGHBOURS * events
 
 
-def _log_sum(logs: Floats) -> float:
-    return float(np.logaddexp.reduce(logs))
+@kernel
+def _log_sum(a: float, b: float) -> float:
+    return max(a, b) + math.log1p(math.exp(-abs(a - b)))
 
 
+@kernel
 def _evidence(fraction: float, events: int, since_step: int) -> Evidence:
-    return Evidence(min(fraction, 1.0), events, since_step) if fraction > 0 else Evidence()
+    return Evidence(min(fraction, 1.0), events, since_step) if fraction > 0 else Evidence(0.0, 0, NEVER)

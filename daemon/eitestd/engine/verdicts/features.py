@@ -3,7 +3,7 @@
 Every episode of a group is treated alike, so a feature says nothing of which one is real.
 """
 
-import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -25,12 +25,11 @@ class Contrasts(NamedTuple):
     """How many steps the feature reads."""
 
 
-@functools.lru_cache(maxsize=32)
-def contrasts(length: int, channels: Channels) -> Contrasts:
+def contrasts_of(length: int, channels: Channels, may_drift: bool) -> Contrasts:
     """The features of episodes of `length` lags."""
     blocks, edges = _blocks(length), _edges(length)
-    rows = [(channel, *run) for channel in range(channels.total) for run in blocks]
-    rows += [(channel, *run) for channel in range(channels.levels) for run in edges if channels.may_drift]
+    rows = [(channel, *run) for channel in range(len(channels.series)) for run in blocks]
+    rows += [(channel, *run) for channel in range(channels.levels) for run in edges if may_drift]
     table = np.array(rows)
     weights = table[:, 5]
     runs = table[:, :5].astype(np.int64)
@@ -69,40 +68,32 @@ def _nearness(lag: int, width: int) -> float:
     return 1 / (1 + lag / width)
 
 
-def standard_scores(series: Floats, runs: Ints) -> Floats:
-    """(features, episodes): by how many standard deviations of its group each episode stands out.
+@summing_kernel
+def accumulate(series: Floats, count: int, sums: Floats) -> None:
+    """Running sums of the first `count` episodes of `series`, less the mean of that group.
 
-    `series` is (channels, steps, episodes).
+    Both are (channels, steps, episodes), and `sums` begins with one more step, of zeros.
     """
-    sums = np.zeros((series.shape[0], series.shape[1] + 1, series.shape[2]))
-    scores = np.empty((len(runs), series.shape[2]))
-    _fill_scores(series, runs, sums, scores)
-    return scores
+    for channel in range(len(series)):
+        for step in range(series.shape[1]):
+            total = 0.0
+            for i in range(count):
+                total += series[channel, step, i]
+            for i in range(count):
+                sums[channel, step + 1, i] = sums[channel, step, i] + series[channel, step, i] - total / count
 
 
 @summing_kernel
-def _fill_scores(series: Floats, runs: Ints, sums: Floats, scores: Floats) -> None:
-    channels, steps, count = series.shape
-    for channel in range(channels):
-        for step in range(steps):
-            for i in range(count):
-                sums[channel, step + 1, i] = sums[channel, step, i] + series[channel, step, i]
-    for feature in range(len(runs)):
-        channel, a, b = runs[feature, 0], runs[feature, 1], runs[feature, 2]
-        c, d = runs[feature, 3], runs[feature, 4]
-        own, other = 1 / (b - a), 1 / max(d - c, 1)
-        total = squares = 0.0
-        for i in range(count):
-            value = (sums[channel, b, i] - sums[channel, a, i]) * own
-            value -= (sums[channel, d, i] - sums[channel, c, i]) * other
-            scores[feature, i] = value
-            total += value
-        mean = total / count
-        for i in range(count):
-            squares += (scores[feature, i] - mean) ** 2
-        # Channels have a scale of one, so less than this is rounding error.
-        scale = np.sqrt(count / squares) if squares > 1e-16 else 0.0
-        for i in range(count):
-            scores[feature, i] = min(
-                max((scores[feature, i] - mean) * scale, -_LARGEST_SCORE), _LARGEST_SCORE
-            )
+def standard_scores(sums: Floats, count: int, run: Ints, scores: Floats) -> None:
+    """In one feature: by how many standard deviations of its group each episode stands out."""
+    channel, a, b, c, d = run[0], run[1], run[2], run[3], run[4]
+    own, other, squares = 1 / (b - a), 1 / max(d - c, 1), 0.0
+    for i in range(count):
+        value = (sums[channel, b, i] - sums[channel, a, i]) * own
+        value -= (sums[channel, d, i] - sums[channel, c, i]) * other
+        scores[i] = value
+        squares += value * value
+    # Channels have a scale of one, so less than this is rounding error.
+    scale = math.sqrt(count / squares) if squares > 1e-16 else 0.0
+    for i in range(count):
+        scores[i] = min(max(scores[i] * scale, -_LARGEST_SCORE), _LARGEST_SCORE)

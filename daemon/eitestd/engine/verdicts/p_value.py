@@ -1,20 +1,17 @@
 """The state follows the window's p-value, with separate levels to fire and to clear."""
 
-from typing import ClassVar
-
-import numpy as np
+from collections.abc import Callable
 
 from eitestd.config.monitors import Monitor
-from eitestd.engine.arrays import NEVER, Ints
-from eitestd.engine.episodes import Episode
-from eitestd.engine.verdicts.base import Evidence, Subject, warm_events
+from eitestd.engine.arrays import NEVER
+from eitestd.engine.verdicts.base import Verdict, warm_events
 from eitestd.model.results import State
 
 _FEWEST_EVENTS = 8
 
 
 class PValueRule:
-    SAVED: ClassVar[tuple[str, ...]] = ("state", "events", "events_at_firing", "tested_at")
+    SAVED = ("state", "events", "events_at_firing", "tested_at")
 
     def __init__(self, monitor: Monitor) -> None:
         self.monitor = monitor
@@ -24,26 +21,20 @@ class PValueRule:
         self.tested_at = NEVER
 
     @property
-    def events_needed(self) -> int:
-        return max(warm_events(self.monitor) - self.events, 1) if self.state is State.WARMING else 0
+    def verdict(self) -> Verdict:
+        needed = max(warm_events(self.monitor) - self.events, 1) if self.state is State.WARMING else 0
+        return Verdict(self.state, needed, self.events)
 
-    @property
-    def evidence(self) -> Evidence:
-        return Evidence(events=self.events)
-
-    def placebo_steps(self, step: int, subject: Subject) -> Ints:
-        return np.empty(0, np.int64)
-
-    def observe(self, episode: Episode, subject: Subject) -> None:
-        monitor = self.monitor
-        self.events = subject.window.with_data
+    def observe(self, stop: int, events: int, test: Callable[[], float | None]) -> None:
+        """An episode has ended before step `stop`, and so many in the window have a value."""
+        monitor, self.events = self.monitor, events
         # Spaced in event time, so that transitions do not depend on how fast the data came.
-        if (episode.stop - self.tested_at) * monitor.step < monitor.retest_every:
+        if (stop - self.tested_at) * monitor.step < monitor.retest_every:
             return
         if self.events < min(_FEWEST_EVENTS, monitor.window.events):
             return
-        self.tested_at = episode.stop
-        p_value = subject.p_value()
+        self.tested_at = stop
+        p_value = test()
         if p_value is None:
             return
         if self.state is State.COUPLED:

@@ -1,149 +1,95 @@
-"""The state follows the evidence that builds up as real episodes outscore their placebos, or fail to."""
+"""The sequential rule for all the pairs of a monitor: their states in a table, which `judging` updates."""
 
-import functools
-from typing import ClassVar
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from eitestd.config.monitors import Monitor
 from eitestd.engine.arrays import NEVER, Ints
-from eitestd.engine.episodes import Episode
-from eitestd.engine.verdicts.base import Evidence, Subject, warm_events
-from eitestd.engine.verdicts.comparison import Comparer, Outcome
-from eitestd.engine.verdicts.detectors import Appearing, Crowding, Sticking, Vanishing
-from eitestd.engine.verdicts.placebos import Placebos, has_event
-from eitestd.engine.verdicts.score import Score
+from eitestd.engine.rings import Rings
+from eitestd.engine.tables import Growing, Records
+from eitestd.engine.verdicts.base import warm_events
+from eitestd.engine.verdicts.comparison import comparer_of
+from eitestd.engine.verdicts.detectors import LOG_RATIOS, Evidence
+from eitestd.engine.verdicts.judging import PAIR, STATES, Rule, judge_jobs, mark_unjudged, report
+from eitestd.engine.verdicts.placebos import PLACEBOS, around, draw_at, in_earlier_seasons, placebos_of
+from eitestd.engine.verdicts.score import MEMORIES
 from eitestd.model.results import State
 
-_RANKS_DISAGREE = 0.25
+JOB = np.dtype([(name, "i8") for name in ("pair", "ring", "stop", "first", "events_first", "events_stop")])
+"""A finished episode that has a value. It sees steps first..stop-1 of the ring, and the events in those."""
+JUDGEMENT = np.dtype(
+    [*((name, "i8") for name in ("state", "events_needed", "events", "since_step")), ("fraction", "f8")]
+)
 
-placebos_of = functools.lru_cache(maxsize=256)(Placebos)
+_BLANK = np.zeros((), PAIR)
+_BLANK["state"] = STATES.index(State.WARMING)
+_BLANK["judged_step"] = _BLANK["last_evidence"]["since_step"] = NEVER
+
+
+def history_steps(monitor: Monitor) -> int:
+    """How many steps of each stream the rule looks back on."""
+    return placebos_of(monitor).history_steps
 
 
 class SequentialRule:
-    """Judges each event once, in order, as soon as its placebo episodes are in the history."""
-
-    SAVED: ClassVar[tuple[str, ...]] = (
-        "state",
-        "events",
-        "judged_step",
-        "last_evidence",
-        "score",
-        "appearing",
-        "vanishing",
-        "sticking",
-        "crowding",
-    )
+    """The caller numbers the pairs. Only one thread may be in a rule at a time."""
 
     def __init__(self, monitor: Monitor, width: int) -> None:
-        self._monitor = monitor
-        self._length = monitor.max_lag + 1
-        self._placebos = placebos_of(monitor)
-        self._comparer = Comparer(monitor, width)
-        self.state = State.WARMING
-        self.events = 0
-        self.judged_step = NEVER
-        self.last_evidence = Evidence()
-        self.score = Score(self._comparer.contrasts.log_odds)
-        self.appearing = Appearing(monitor.verdict.events_per_false_alarm)
-        self.vanishing = Vanishing(monitor.verdict.events_per_false_alarm)
-        self.sticking = Sticking(monitor.verdict.events_per_false_alarm)
-        self.crowding = Crowding()
+        comparer, budget_events = comparer_of(monitor, width), float(monitor.verdict.events_per_false_alarm)
+        self._rule = Rule(placebos_of(monitor), comparer, LOG_RATIOS, budget_events, warm_events(monitor))
+        self._pairs = Growing(PAIR)
+        self._sums = Growing((np.float32, (len(MEMORIES), len(comparer.weights))))
 
-    @property
-    def events_needed(self) -> int:
-        return max(warm_events(self._monitor) - self.events, 1) if self.state is State.WARMING else 0
+    def start(self, pair: int) -> None:
+        self._pairs.reserve(pair + 1)
+        self._sums.reserve(pair + 1)
+        self._pairs.array[pair], self._sums.array[pair] = _BLANK, 0
 
-    @property
-    def evidence(self) -> Evidence:
-        return Evidence(*self.last_evidence)
+    def judge(self, jobs: Records, events: Ints, history: Rings) -> Records:
+        """For each job, its pair's judgement just after it. The jobs of a pair come in order."""
+        draws, judgements = np.zeros(len(events), np.int8), np.empty(len(jobs), JUDGEMENT)
+        mark_unjudged(self._pairs.array, jobs, events, draws)
+        (marked,) = draws.view(np.bool_).nonzero()
+        draws[marked] = list(map(draw_at, events[marked].tolist()))
+        seen = history.values, history.table.rows, events, draws
+        judge_jobs(self._rule, self._pairs.array, self._sums.array, seen, jobs, judgements)
+        return judgements
 
-    def placebo_steps(self, step: int, subject: Subject) -> Ints:
-        events = subject.events
-        starts = np.concatenate((self._placebos.around(step), self._placebos.seasonal(step, events)))
-        kept: Ints = starts[~has_event(starts, events) & (starts + self._length <= subject.history.stop)]
+    def judgement(self, pair: int) -> np.void:
+        judgement: np.void = np.empty(1, JUDGEMENT)[0]
+        report(self._pairs.array[pair], self._rule.warm_events, judgement)
+        return judgement
+
+    def dump(self, pair: int) -> dict[str, Any]:
+        row = self._pairs.array[pair].copy().item()
+        saved: dict[str, Any] = {
+            name: dict(zip(fields, value, strict=True)) if (fields := PAIR[name].names) else value
+            for name, value in zip(PAIR.names or (), row, strict=True)
+        }
+        fraction, events, since_step = saved["last_evidence"].values()
+        return saved | {
+            "state": STATES[saved["state"]].value,
+            "last_evidence": [fraction, events, None if since_step == NEVER else since_step],
+            "score": {"sums": self._sums.array[pair].copy(), **saved["score"]},
+        }
+
+    def load(self, pair: int, saved: Mapping[str, Any]) -> None:
+        self.start(pair)
+        fraction, events, since_step = saved["last_evidence"]
+        self._sums.array[pair] = saved["score"]["sums"]
+        evidence = Evidence(fraction, events, NEVER if since_step is None else since_step)
+        parts = {**saved, "state": STATES.index(saved["state"]), "last_evidence": evidence._asdict()}
+        self._pairs.array[pair] = tuple(
+            tuple(parts[name][field] for field in fields) if (fields := PAIR[name].names) else parts[name]
+            for name in PAIR.names or ()
+        )
+
+    def placebo_steps(self, step: int, events: Ints, stop: int) -> Ints:
+        """Where the placebo episodes of an event at `step` begin, of those that are over by `stop`."""
+        placebos, starts = self._rule.placebos, np.empty(2 * PLACEBOS, np.int64)
+        around(placebos, step, draw_at(step), starts[:PLACEBOS])
+        in_earlier_seasons(placebos, step, events, starts[PLACEBOS:])
+        kept: Ints = starts[(starts != NEVER) & ~np.isin(starts, events) & (starts + placebos.length <= stop)]
         return kept
-
-    def observe(self, episode: Episode, subject: Subject) -> None:
-        self.events += 1
-        before, events = self.state, subject.events
-        while self.state is before and (step := self._next_event(events)) is not None:
-            nearby = self._nearby(step, subject.history.first)
-            if max(step, nearby[-1]) + self._length > subject.history.stop:
-                break
-            nearby = nearby[~has_event(nearby, events)]
-            is_rush = self.crowding.add(self._placebos.neighbours(step, events))
-            if self.state is State.COUPLED:
-                self._weigh_vanishing(step, nearby, subject, is_rush)
-            else:
-                self._weigh_appearing(step, nearby, subject)
-            self.judged_step = step
-        if self.state is State.WARMING and self.events >= warm_events(self._monitor):
-            self.state = State.UNCOUPLED
-
-    def _next_event(self, events: Ints) -> int | None:
-        """Of events whose episodes mostly overlap, the first stands for all."""
-        index = events.searchsorted(self.judged_step + self._length // 3, side="right")
-        return int(events[index]) if index < len(events) else None
-
-    def _nearby(self, step: int, first_step: int) -> Ints:
-        # Placebos after an event put its verdict off to a later event. A loss cannot wait for that.
-        if self.state is State.COUPLED:
-            return self._placebos.before(step)
-        # Nor can events so rare that the history would have moved on. Their placebos are set wide apart, as
-        # the last of a close row is often the highest on a smooth stream.
-        if step - self.judged_step > self._placebos.history_steps // 3:
-            return self._placebos.before(step, step - first_step)
-        return self._placebos.around(step)
-
-    def _weigh_appearing(self, step: int, nearby: Ints, subject: Subject) -> None:
-        events = subject.events
-        seasonal = self._placebos.seasonal(step, events)
-        are_frequent = self._placebos.are_frequent(step, events, subject.history.first)
-        if are_frequent:
-            seasonal = self._placebos.beside_events(step, seasonal, events)
-        if (outcome := self._compare(step, nearby, seasonal, subject)) is None:
-            return
-        # Frequent events would spend days on the little that a few seasons can show, so there the seasons
-        # only get to object.
-        needs_season = self._placebos.has_season and (not are_frequent or outcome.seasonal.ahead > 0)
-        second = outcome.seasonal if needs_season else outcome.nearby
-        self.last_evidence = self.appearing.add(step, outcome.nearby, second, self._novelty(step, outcome))
-        self.sticking.add(step, outcome.is_flat, outcome.is_stuck)
-        if self.last_evidence.fraction >= 1:
-            self.vanishing.restart(self.appearing.strength)
-            self._change_to(State.COUPLED)
-
-    def _weigh_vanishing(self, step: int, nearby: Ints, subject: Subject, is_rush: bool) -> None:
-        # Events that move to a timer are in their seasonal placebos too, and are still coupled.
-        seasonal = self._placebos.seasonal(step, subject.events)
-        seasonal = seasonal[~has_event(seasonal, subject.events, self._length)]
-        if (outcome := self._compare(step, nearby, seasonal, subject)) is None:
-            return
-        # A swapped stream may have a rhythm that lifts the real episode over those just before it.
-        is_rhythm = outcome.seasonal.place > outcome.nearby.place + _RANKS_DISAGREE
-        rank = outcome.seasonal if is_rhythm else outcome.nearby
-        stuck = self.sticking.add(step, outcome.is_flat, outcome.is_stuck)
-        weight = 0.0 if is_rush else self._novelty(step, outcome)
-        self.last_evidence = max(self.vanishing.add(step, rank, weight), stuck)
-        if self.last_evidence.fraction >= 1:
-            self.appearing.restart()
-            self.score.forget()
-            self._change_to(State.LOST)
-
-    def _novelty(self, step: int, outcome: Outcome) -> float:
-        """The share of the scored steps that did not count for the event before."""
-        return min((step - self.judged_step) / max(outcome.span_steps, 1), 1.0)
-
-    def _change_to(self, state: State) -> None:
-        self.state = state
-        self.last_evidence = self.last_evidence._replace(fraction=0.0)
-
-    def _compare(self, step: int, nearby: Ints, seasonal: Ints, subject: Subject) -> Outcome | None:
-        """Rank the real episode, and only then learn from it."""
-        outcome = self._comparer.compare(subject.history, step, nearby, seasonal, self.score.weights())
-        # A gap looks like no answer, and no data is not lost coupling.
-        if outcome is None or (outcome.has_gap and self.state is State.COUPLED):
-            return None
-        self.score.learn(outcome.features)
-        return outcome

@@ -1,0 +1,234 @@
+"""One monitor across all sites: its pairs, and its events at each site."""
+
+from typing import Any
+
+import numpy as np
+
+from eitestd.config.globs import matches
+from eitestd.config.monitors import Monitor
+from eitestd.engine.arrays import FOREVER, NEVER, Ints, Mask
+from eitestd.engine.catalog import Catalog
+from eitestd.engine.checkpoint.saved import load
+from eitestd.engine.episodes import Episodes
+from eitestd.engine.events import RULE_STATE, find_events, reads_numbers
+from eitestd.engine.folding import Due, Folding
+from eitestd.engine.kinds import NUMBER, READ_AS, TEXT, width_of
+from eitestd.engine.pair import Pair
+from eitestd.engine.presence import PRESENCE, patience
+from eitestd.engine.streams import Recipe, Streams
+from eitestd.engine.tables import Table
+from eitestd.engine.verdicts.base import Verdict
+from eitestd.engine.verdicts.sequential import SequentialRule, history_steps
+from eitestd.model.batch import SeriesKey
+from eitestd.model.results import PairKey, State
+from eitestd.stats.options import Kind
+
+RECALL_STEPS = 16_384
+"""How far back a stream that has passed its trial is caught up with."""
+
+
+class MonitorState:
+    def __init__(self, monitor: Monitor, catalog: Catalog, streams: Streams, is_judged: bool = True) -> None:
+        """Unless it `is_judged`, it only fills its windows."""
+        self.monitor = monitor
+        self.catalog = catalog
+        self.streams = streams
+        self.is_judged = is_judged
+        self.width = len(monitor.streams) if monitor.kind == "vector" else width_of(monitor.kind)
+        is_sequential = is_judged and monitor.verdict.rule == "sequential"
+        self.sequential = SequentialRule(monitor, self.width) if is_sequential else None
+        self.spans = monitor.max_lag + 2, history_steps(monitor) if is_sequential else 0
+        """The steps that it needs of a stream's two rings."""
+        self.site_states = Table(
+            site=0,
+            pairs=0,
+            fold=-1,  # of the series that its events come from
+            last_event=NEVER,
+            due=FOREVER,  # the stop at which an open episode will be finished
+            **RULE_STATE,
+        )
+        self.events: dict[int, Ints] = {}
+        """By site state, the steps of the events that histories reach back to."""
+        self.table = Table(stream=0, site_state=0, **PRESENCE)
+        self.pairs: dict[int, Pair] = {}
+        self.by_key: dict[PairKey, Pair] = {}
+        self.state_of_site: dict[int, int] = {}
+        # The numbers of what has changed since each of these was last emptied.
+        self.unsaved_events: set[int] = set()
+        self.unsaved: set[int] = set()
+        self.unreported: set[int] = set()
+        self.untested: dict[int, Pair] = {}
+        self.fleeting: dict[int, Pair] = {}
+        """Pairs that reported briefly, fell silent and never had a verdict."""
+        self._options = monitor.window_options
+
+    def names(self) -> list[tuple[str, bool]]:
+        """The series that it names outright, each with whether it is an event."""
+        rule = self.monitor.event
+        streams = [(name, False) for name in self.monitor.streams if not any(sign in name for sign in "*?")]
+        return [(rule.name or rule.stream or "", rule.name is not None), *streams]
+
+    def pair_key(self, key: SeriesKey) -> PairKey | None:
+        """The pair that would test this series."""
+        monitor, (site, name, is_event) = self.monitor, key
+        is_vector = monitor.kind == "vector"
+        is_tested = name in monitor.streams if is_vector else matches(name, monitor.streams)
+        if is_event or not is_tested or not matches(site, monitor.sites):
+            return None
+        return PairKey(monitor.name, site, "+".join(monitor.streams) if is_vector else name)
+
+    def events_as(self, key: SeriesKey) -> int:
+        """What it takes the series' rows as to find events in them; 0 if it does not."""
+        rule, (site, name, is_event) = self.monitor.event, key
+        if name != (rule.name if is_event else rule.stream) or not matches(site, self.monitor.sites):
+            return 0
+        return NUMBER if reads_numbers(rule) else TEXT
+
+    def wants(self, key: SeriesKey) -> int:
+        """What it takes the series' rows as, for any use."""
+        return self.events_as(key) | (READ_AS[self.monitor.kind] if self.pair_key(key) else 0)
+
+    def series_keys(self, key: PairKey) -> list[SeriesKey]:
+        names = self.monitor.streams if self.monitor.kind == "vector" else (key.stream,)
+        return [(key.site, name, False) for name in names]
+
+    def recipe(self, key: PairKey) -> Recipe:
+        """The pair's series must be in the catalog."""
+        kind: Kind = "number" if self.monitor.kind == "vector" else self.monitor.kind
+        foldings = [
+            Folding.of(self.monitor, kind, self.catalog.numbers[each], each[1])
+            for each in self.series_keys(key)
+        ]
+        return tuple(each._replace(column=column) for each in foldings for column in range(width_of(kind)))
+
+    def site_state(self, site: int) -> int:
+        if site not in self.state_of_site:
+            number = self.state_of_site[site] = self.site_states.add(site=site)
+            self.set_events(number, np.empty(0, np.int64))
+        return self.state_of_site[site]
+
+    def set_events(self, site_state: int, steps: Ints) -> None:
+        self.events[site_state] = steps
+        self.site_states["last_event"][site_state] = steps[-1] if len(steps) else NEVER
+        self.unsaved_events.add(site_state)
+
+    def link_events(self, series: int) -> int:
+        """Find the site's events in this series. Returns its fold."""
+        number = self.site_state(int(self.catalog.series["site"][series]))
+        if self.site_states["fold"][number] < 0:
+            folding = Folding.of(self.monitor, "number", series, self.catalog.key(series)[1])
+            self.site_states["fold"][number] = self.streams.folds.add(folding)
+        return int(self.site_states["fold"][number])
+
+    def add_pair(self, key: PairKey, since_us: int, stream: int | None = None) -> Pair:
+        """Unless a stream is given, the pair shares the one that has its recipe."""
+        site = self.catalog.site_numbers[key.site]
+        if stream is None:
+            recipe, streams = self.recipe(key), self.streams
+            shared = streams.shared.get(recipe)
+            stream = (
+                streams.add(site, recipe, self.spans) if shared is None else streams.join(shared, self.spans)
+            )
+        site_state = self.site_state(site)
+        self.site_states["pairs"][site_state] += 1
+        pair = self.make_pair(key, self.table.add(stream=stream, site_state=site_state))
+        pair.since_us = since_us
+        self.touch(pair)
+        return pair
+
+    def make_pair(self, key: PairKey, number: int) -> Pair:
+        """The object for a row of the table."""
+        pair = self.pairs[number] = self.by_key[key] = Pair(
+            key, number, self.monitor, self._options, self.width
+        )
+        if self.sequential is not None:
+            self.sequential.start(number)
+        return pair
+
+    def remove_pair(self, pair: Pair) -> None:
+        row = self.table.rows[pair.number]
+        stream, site_state = int(row["stream"]), int(row["site_state"])
+        self.streams.leave(stream)
+        self.table.remove(pair.number)
+        del self.by_key[pair.key], self.pairs[pair.number]
+        self.touch(pair)
+        self.site_states["pairs"][site_state] -= 1
+        self._release(site_state)
+
+    def let_go(self, key: SeriesKey) -> None:
+        """Stop using the series."""
+        if (pair_key := self.pair_key(key)) in self.by_key:
+            self.remove_pair(self.by_key[pair_key])
+        number = self.state_of_site.get(self.catalog.site_numbers[key[0]])
+        if number is not None and self.events_as(key):
+            self.unlink_events(number)
+
+    def unlink_events(self, site_state: int) -> None:
+        if (fold := int(self.site_states["fold"][site_state])) >= 0:
+            self.streams.folds.remove(fold)
+            self.site_states["fold"][site_state] = -1
+        self._release(site_state)
+
+    def touch(self, pair: Pair) -> None:
+        """Note that the pair has changed, or is gone."""
+        number, is_stale, is_there = pair.number, pair.state is State.STALE, pair.number in self.pairs
+        self.unsaved.add(number)
+        self.unreported.add(number)
+        _set_member(self.untested, pair, is_there and not pair.is_tested and not is_stale)
+        is_fleeting = is_there and is_stale and pair.verdict.state is State.WARMING
+        row = self.table.rows[number]
+        _set_member(
+            self.fleeting, pair, is_fleeting and row["last"] - row["first"] < patience(self.monitor)[0]
+        )
+        if is_there:
+            row["expires_at"] = pair.expires_at
+
+    def dump_verdict(self, pair: Pair) -> object:
+        return pair.p_value_rule if self.sequential is None else self.sequential.dump(pair.number)
+
+    def load_verdict(self, pair: Pair, saved: dict[str, Any]) -> None:
+        if self.sequential is not None:
+            self.sequential.load(pair.number, saved)
+            pair.verdict = Verdict.of(self.sequential.judgement(pair.number).item())
+        elif pair.p_value_rule is not None:
+            load(pair.p_value_rule, saved)
+            pair.verdict = pair.p_value_rule.verdict
+
+    def find_episodes(self, due: Due, starts: Ints, stops: Ints, is_overdue: Mask) -> Episodes:
+        """Search each site up to its stop. Returns the episodes of the sites where some may finish."""
+        states, monitor = self.site_states.rows, self.monitor
+        sites = states["site"]
+        found = find_events(monitor.event, states, due, stops, monitor.step)
+        for number, steps in found.items():
+            events, kept_from = self.events[number], starts[sites[number]] - self._events_span
+            self.set_events(number, np.concatenate((events[events.searchsorted(kept_from) :], steps)))
+        is_chosen = (states["due"] <= stops[sites]) | (is_overdue[sites] & (states["last_event"] != NEVER))
+        is_chosen[list(found)] = True
+        episodes = self.episodes(np.flatnonzero(is_chosen))
+        owners = episodes.owners
+        is_open = episodes.known_at > stops[sites[owners]]
+        states["due"][is_chosen] = FOREVER
+        np.minimum.at(states["due"], owners[is_open], episodes.known_at[is_open])
+        return episodes
+
+    def episodes(self, site_states: Ints) -> Episodes:
+        events = {number: self.events[number] for number in site_states.tolist()}
+        return Episodes.of(events, len(self.site_states.rows), self.monitor.max_lag, self.monitor.overlap)
+
+    @property
+    def _events_span(self) -> int:
+        return max(self.spans[1], RECALL_STEPS) + self.spans[0]
+
+    def _release(self, site_state: int) -> None:
+        row = self.site_states.rows[site_state]
+        if not row["pairs"] and row["fold"] < 0:
+            del self.state_of_site[int(row["site"])], self.events[site_state]
+            self.site_states.remove(site_state)
+            self.unsaved_events.add(site_state)
+
+
+def _set_member(pairs: dict[int, Pair], pair: Pair, is_member: bool) -> None:
+    if is_member:
+        pairs[pair.number] = pair
+    else:
+        pairs.pop(pair.number, None)

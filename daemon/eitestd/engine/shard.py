@@ -1,0 +1,84 @@
+"""Everything that an engine holds, which is what a checkpoint saves."""
+
+from collections import Counter
+from collections.abc import Callable
+
+import numpy as np
+
+from eitestd.config.limits import Limits
+from eitestd.config.monitors import Monitor
+from eitestd.engine.arrays import NEVER, Mask
+from eitestd.engine.catalog import Catalog
+from eitestd.engine.grid import Grid
+from eitestd.engine.monitor import MonitorState
+from eitestd.engine.waiting import Rows
+from eitestd.engine.watermarks import Watermarks
+from eitestd.model.batch import SeriesKey
+from eitestd.model.results import Drop
+
+
+class ShardState:
+    def __init__(self, limits: Limits, is_judged: bool = True) -> None:
+        self.limits = limits
+        self.watermarks = Watermarks()
+        self.catalog = Catalog(self.watermarks)
+        self.grids: dict[tuple[int, int], Grid] = {}
+        """By step and lateness."""
+        self.monitors: dict[str, MonitorState] = {}
+        self.rejected: Counter[str] = Counter()
+        self.drops: dict[str, Drop] = {}
+        """The newest example of each reason."""
+        self._is_judged = is_judged
+
+    def grid_of(self, monitor: Monitor) -> Grid:
+        if (monitor.step, monitor.lateness) not in self.grids:
+            self.grids[monitor.step, monitor.lateness] = Grid(monitor.step, monitor.lateness, self.catalog)
+        return self.grids[monitor.step, monitor.lateness]
+
+    def add_monitor(self, monitor: Monitor) -> MonitorState:
+        """It takes the name of an earlier one, which stays in its grid until it is taken out."""
+        grid = self.grid_of(monitor)
+        grid.monitors.append(MonitorState(monitor, self.catalog, grid.streams, self._is_judged))
+        self.monitors[monitor.name] = grid.monitors[-1]
+        return grid.monitors[-1]
+
+    def add_series(self, key: SeriesKey) -> int:
+        """The series' number, given now if it is new."""
+        if (series := self.catalog.numbers.get(key)) is None:
+            self.route(series := self.catalog.add(key))
+        return series
+
+    def route(self, series: int) -> None:
+        """Work out which grids want the series, and as what."""
+        key, wanted_as = self.catalog.key(series), 0
+        for grid in self.grids.values():
+            flags = 0
+            for state in grid.monitors:
+                flags |= state.wants(key)
+            grid.series.fit(series + 1)
+            grid.series["is_wanted"][series] = flags > 0
+            wanted_as |= flags
+        row = self.catalog.series.rows[series]
+        row["wanted_as"], row["awaited_as"], row["refusal"] = wanted_as, wanted_as, 0
+
+    def remove_site(self, site: int) -> None:
+        for grid in self.grids.values():
+            grid.open_from[site] = NEVER
+        self.catalog.remove_site(site)
+
+    def reject(self, reason: str, count: int, key: SeriesKey, time_us: int, partition: str) -> None:
+        self.rejected[reason] += count
+        longest = self.limits.name_length
+        self.drops[reason] = Drop(reason, key[0][:longest], key[1][:longest], time_us, partition)
+
+    def reject_waiting(self, reason: str, choose: Callable[[Rows], Mask]) -> None:
+        """Take back waiting rows. A row that several grids hold counts once."""
+        taken: Counter[tuple[int, int, int]] = Counter()
+        for grid in self.grids.values():
+            rows = grid.waiting.take(choose)
+            columns = np.column_stack((rows.series, rows.times_us, rows.partitions))
+            taken |= Counter(map(tuple, columns.tolist()))
+        if taken:
+            series, time_us, partition = next(iter(taken))
+            key = self.catalog.key(series)
+            self.reject(reason, taken.total(), key, time_us, self.watermarks.names[partition])

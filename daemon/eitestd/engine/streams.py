@@ -1,0 +1,200 @@
+"""The streams of one grid. Each is kept once, whatever the number of pairs that test it."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from eitestd.engine.arrays import FOREVER, NEVER, Ints, first_from
+from eitestd.engine.catalog import Catalog
+from eitestd.engine.folding import Due, Folding, Folds, Readings, fold_step, next_reading_step
+from eitestd.engine.rings import PASS_STEPS, Rings, Values, write_step
+from eitestd.engine.tables import Records, Table
+from eitestd.stats.compiled import kernel
+
+_LARGEST_SINGLE = float(np.finfo(np.float32).max) / 4  # The difference of two values stays finite.
+
+Recipe = tuple[Folding, ...]
+"""What a stream is made of: a folding for each of its values a step."""
+
+
+class Progress(NamedTuple):
+    """What one pass closed, by stream: from which step, and the runs of steps that have a value."""
+
+    starts: Ints
+    run_edges: Ints
+    runs: Ints
+    """(first, stop) each."""
+
+
+class Streams:
+    def __init__(self, step_us: int, catalog: Catalog) -> None:
+        self.step_us = step_us
+        self.folds = Folds(catalog)
+        self.table = Table(
+            site=0,
+            pairs=0,
+            first_fold=-1,  # the others follow by `next`
+            stop=NEVER,  # its first open step; NEVER until it has had a row
+            held_until=NEVER,
+        )
+        # Both have the streams' numbers.
+        self.recent = Rings(np.float64)
+        """All that an open episode needs."""
+        self.history = Rings(np.float32)
+        """For placebos, in single precision: it is the bulk of the daemon's memory."""
+        self.shared: dict[Recipe, int] = {}
+
+    def add(self, site: int, recipe: Recipe, spans: tuple[int, int]) -> int:
+        """A stream for one pair so far, with so many steps in its two rings."""
+        fold = -1
+        for folding in reversed(recipe):
+            fold = self.folds.add(folding, fold)
+        stream = self.table.add(site=site, first_fold=fold, pairs=1)
+        for rings, span in zip((self.recent, self.history), spans, strict=True):
+            rings.add(span, len(recipe))
+        self.shared.setdefault(recipe, stream)
+        return stream
+
+    def join(self, stream: int, spans: tuple[int, int]) -> int:
+        """Let one more pair use the stream."""
+        self.table["pairs"][stream] += 1
+        for rings, span in zip((self.recent, self.history), spans, strict=True):
+            if span > rings.table["span"][stream]:
+                self.set_span(rings, stream, span)
+        return stream
+
+    def leave(self, stream: int) -> None:
+        self.table["pairs"][stream] -= 1
+        if self.table["pairs"][stream]:
+            return
+        if self.shared.get(recipe := self.recipe(stream)) == stream:
+            del self.shared[recipe]
+        for fold in self.folds_of(stream):
+            self.folds.remove(fold)
+        for part in (self.table, self.recent, self.history):
+            part.remove(stream)
+
+    def set_span(self, rings: Rings, stream: int, span: int) -> None:
+        stop = int(self.table["stop"][stream])
+        rings.fill(stream, span, rings.kept(stream, stop), stop)
+
+    def folds_of(self, stream: int) -> list[int]:
+        folds, following = [int(self.table["first_fold"][stream])], self.folds.table["next"]
+        while following[folds[-1]] >= 0:
+            folds.append(int(following[folds[-1]]))
+        return folds
+
+    def recipe(self, stream: int) -> Recipe:
+        fields = slice(1, 1 + len(Folding._fields))
+        return tuple(Folding(*self.folds.table.rows[fold].item()[fields]) for fold in self.folds_of(stream))
+
+    def holding(self) -> Ints:
+        """By stream, whether silence says something: that its value has not changed."""
+        holds, following = (self.folds.hold_steps() > 0).astype(np.int64), self.folds.table["next"]
+        folds, result = self.table["first_fold"], np.zeros(len(self.table.rows), np.int64)
+        while (is_left := folds >= 0).any():
+            result |= holds[folds] & is_left
+            folds = np.where(is_left, following[folds], -1)
+        return result
+
+    def close(self, due: Due, stops: Ints, end_edges: Ints, ends: Ints) -> Iterator[Progress]:
+        """Close each site's steps before its stop, in as many passes as it takes.
+
+        `ends` holds by site, rising, the stops at which episodes are finished. A pass goes only so far
+        beyond one that the rings still hold what it takes to judge it.
+        """
+        count, is_done = len(self.table.rows), False
+        _, firsts, lasts, _, _ = due.readings
+        runs = np.empty((int((lasts - firsts).sum()) + count, 2), np.int64)
+        while count and not is_done:
+            progress = Progress(np.empty(count, np.int64), np.empty(count + 1, np.int64), runs)
+            is_done = _close(
+                self.table.rows,
+                due.readings,
+                (self.recent.values, self.recent.table.rows, self.history.values, self.history.table.rows),
+                (stops, end_edges, ends),
+                self.step_us,
+                tuple(progress),
+                np.empty(self.recent.table["width"].max()),
+            )
+            yield progress
+
+
+@kernel
+def _close(
+    streams: Records,
+    readings: Readings,
+    rings: tuple[Values, Records, Values, Records],
+    sites: tuple[Ints, Ints, Ints],
+    step_us: int,
+    progress: tuple[Ints, ...],
+    values: Values,
+) -> bool:
+    """One pass over all streams. Returns whether it was the last."""
+    folds = readings[0]
+    recent, recent_rings, history, history_rings = rings
+    stops, end_edges, ends = sites
+    starts, run_edges, runs = progress
+    is_done, run = True, 0
+    for number in range(len(streams)):
+        stream = streams[number]
+        site = stream["site"]
+        starts[number] = step = stream["stop"]
+        run_edges[number] = run
+        if not stream["is_used"] or step >= stops[site]:
+            continue
+        following = _next_step(readings, stream["first_fold"], step, step_us)
+        if step == NEVER:
+            if following == FOREVER:
+                continue
+            starts[number] = step = following
+        i = first_from(ends, end_edges[site], end_edges[site + 1], step + 1)
+        next_end = min(ends[i], stops[site]) if i < end_edges[site + 1] else stops[site]
+        stop = min(next_end + PASS_STEPS - 1, stops[site])
+        span = max(recent_rings[number]["span"], history_rings[number]["span"])
+        while step < stop:
+            if step < following and step > stream["held_until"]:
+                step = min(following, stop)
+                continue
+            first = step
+            # A long gap must cost no more than refilling the history: a clock can jump by decades.
+            step = max(step, min(min(following, next_end), stream["held_until"]) - span - PASS_STEPS)
+            if step - first < span + PASS_STEPS:
+                step = first
+            fold, width, held_until, is_missing = stream["first_fold"], 0, FOREVER, False
+            while fold >= 0:
+                values[width] = fold_step(readings, fold, step, step_us)
+                is_missing |= math.isnan(values[width])
+                held_until = min(held_until, folds[fold]["held_until"])
+                fold, width = folds[fold]["next"], width + 1
+            stream["held_until"] = held_until
+            if not is_missing:
+                at = write_step(recent, recent_rings, number, step)
+                for c in range(width):
+                    recent[at + c] = values[c]
+                if history_rings[number]["span"]:
+                    at = write_step(history, history_rings, number, step)
+                    for c in range(width):
+                        history[at + c] = min(max(values[c], -_LARGEST_SINGLE), _LARGEST_SINGLE)
+                if run == run_edges[number] or runs[run - 1, 1] != first:
+                    runs[run, 0] = first
+                    run += 1
+                runs[run - 1, 1] = step + 1
+            step += 1
+            if step > following:
+                following = _next_step(readings, stream["first_fold"], step, step_us)
+        stream["stop"] = stop
+        is_done &= stop == stops[site]
+    run_edges[len(streams)] = run
+    return is_done
+
+
+@kernel
+def _next_step(readings: Readings, fold: int, step: int, step_us: int) -> int:
+    following = FOREVER
+    while fold >= 0:
+        following = min(following, next_reading_step(readings, fold, step, step_us))
+        fold = readings[0][fold]["next"]
+    return following

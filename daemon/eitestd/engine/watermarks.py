@@ -1,0 +1,299 @@
+"""Each site's event-time clock, and how far its steps may close.
+
+A site has a clock in every partition that carries it, and a row is late against that one alone. Lateness
+therefore does not depend on how the partitions were interleaved, and a backlog drops nothing that live
+reading would keep.
+
+A row that leaps ahead does not move the clock until the next two distinct times agree with it, so a wrong
+date cannot make the rows after it late. If the clock is still far behind it after three, it is refuted.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from eitestd.config.monitors import Monitor
+from eitestd.engine.arrays import FOREVER, NEVER, Ints, Mask
+from eitestd.engine.tables import Records, Table
+from eitestd.model.times import HOUR
+from eitestd.stats.compiled import kernel
+
+_FAR_US = 12 * HOUR
+_FAR_STEPS = 30
+_WITNESSES = 3
+
+# While a clock stands still no step closes. So many rows that repeat a time may wait at each clock, and
+# so many more at all clocks together.
+_OWN_REPEATS = 256
+_SHARED_REPEATS = 250_000
+
+# What became of a row at its clock.
+BELIEVED, REFUTED, REPEATED = range(3)
+
+
+class SiteTimes(NamedTuple):
+    """The sites' clocks at one moment."""
+
+    serial: int
+    times_us: Ints
+
+
+_NO_TIMES = SiteTimes(0, np.empty(0, np.int64))
+
+
+class Arrivals(NamedTuple):
+    """How a batch's rows stand to their sites' clocks."""
+
+    behind_us: Ints
+    fates: Ints
+    refuted_earlier: Ints
+    """(site, time) of refuted rows that earlier batches may have brought."""
+
+
+class Watermarks:
+    def __init__(self) -> None:
+        self.names: list[str] = []
+        self.partitions = Table(
+            front_us=NEVER,  # its most advanced clock
+            shift_us=0,  # is added to each of its clocks' `offset_us`
+        )
+        self.clocks = Table(
+            site=0,
+            partition=0,
+            time_us=NEVER,  # the newest time that is believed
+            reading_us=NEVER,  # the newest time of a reading, believed or not
+            offset_us=0,  # how far the site's last row was behind the partition's front
+            latest_us=NEVER,  # the last three distinct times
+            second_us=NEVER,
+            third_us=NEVER,
+            repeats=0,  # rows since it last moved that were no newer than their series' newest
+        )
+        self._numbers: dict[str, int] = {}
+        self._idle_at: dict[int, SiteTimes] = {}
+        """For each partition that is read: the times up to which it is known to have nothing more."""
+        self._serial = 0
+        self._sites = Table(first_clock=-1, since_serial=0)
+        self._links = Table(next_clock=-1, last_row=-1)
+        self._repeats = 0
+        self.suit([])
+
+    def suit(self, monitors: Sequence[Monitor]) -> None:
+        self._leap_us = min((each.lateness + each.step for each in monitors), default=0)
+        self._far_us = max([_FAR_US, *(each.lateness + _FAR_STEPS * each.step for each in monitors)])
+        self._lateness_us = max((each.lateness for each in monitors), default=0)
+
+    def open(self, partition: str) -> int:
+        """The partition's number. From now on no step closes without it."""
+        if partition not in self._numbers:
+            self._numbers[partition] = self.partitions.add()
+            self.names.append(partition)
+        self._idle_at.setdefault(self._numbers[partition], _NO_TIMES)
+        return self._numbers[partition]
+
+    def close(self, partition: str) -> None:
+        self._idle_at.pop(self._numbers.get(partition, -1), None)
+
+    @property
+    def opened(self) -> list[str]:
+        return [self.names[number] for number in self._idle_at]
+
+    def add_site(self, site: int) -> None:
+        self._sites.fit(site + 1)
+        self._sites.rows[site] = (1, -1, self._serial + 1)
+
+    def remove_site(self, site: int) -> None:
+        clock, self._sites["first_clock"][site] = self._sites["first_clock"][site], -1
+        while clock >= 0:
+            self._repeats -= max(int(self.clocks["repeats"][clock]) - _OWN_REPEATS, 0)
+            self.clocks.remove(int(clock))
+            clock = self._links["next_clock"][clock]
+
+    def index(self, sites: int) -> None:
+        """Take up the names and tables of a checkpoint."""
+        self._numbers = {name: number for number, name in enumerate(self.names)}
+        self._sites.fit(sites)
+        self._repeats = int(np.maximum(self.clocks["repeats"] - _OWN_REPEATS, 0).sum())
+        for clock in self.clocks.used().tolist():
+            self._link(clock)
+
+    def observe(
+        self, partition: int, sources: Records, source_ids: Ints, times_us: Ints, series: Records
+    ) -> Arrivals:
+        """Move the clocks by rows in order of arrival. A source of a negative site is passed over."""
+        rows = len(times_us)
+        behind_us, fates, before = np.zeros((3, rows), np.int64)
+        earlier = np.empty((rows, 2), np.int64)
+        while _find_clocks(self.clocks.rows, self._links.rows, self._sites.rows, partition, sources):
+            for site in np.unique(sources["site"][(sources["clock"] < 0) & (sources["site"] >= 0)]).tolist():
+                self._link(self.clocks.add(site=site, partition=partition))
+        count, self._repeats = _observe(
+            (self.clocks.rows, self._links.rows, self.partitions.rows[partition : partition + 1], series),
+            (sources, source_ids, times_us),
+            (self._leap_us, self._far_us, self._lateness_us),
+            self._repeats,
+            (behind_us, fates, before, earlier),
+        )
+        return Arrivals(behind_us, fates, earlier[:count])
+
+    def take(self) -> SiteTimes:
+        self._serial += 1
+        return SiteTimes(self._serial, self.now())
+
+    def note_idle(self, partition: str, times: SiteTimes) -> None:
+        """Let steps close up to `times` without further rows from the partition."""
+        number = self.open(partition)
+        if times.serial > self._idle_at[number].serial:
+            self._idle_at[number] = times
+
+    def now(self) -> Ints:
+        """Each site's newest believed time."""
+        return self._newest(self.clocks["time_us"])
+
+    def now_by_readings(self) -> Ints:
+        """As `now`, but events do not count: events that run ahead must not make readings late."""
+        return self._newest(np.minimum(self.clocks["time_us"], self.clocks["reading_us"]))
+
+    def credible(self) -> Ints:
+        """By site, the time from which a row that nothing has confirmed is taken to be wrong."""
+        now_us = self.now()
+        return np.where(now_us == NEVER, FOREVER, now_us + self._far_us + 1)
+
+    def low(self) -> Ints:
+        """Each site's watermark: the time up to which every partition is known to have delivered it."""
+        sites = len(self._sites.rows)
+        low_us = np.full(sites, FOREVER if self._idle_at else NEVER)
+        # Most partitions were last idle at the same moment, so they are taken in groups.
+        groups = defaultdict(list)
+        for number, times in self._idle_at.items():
+            groups[times.serial].append(number)
+        for numbers in groups.values():
+            clocks = self._clocks_of(numbers)
+            slowest_us = np.full(sites, FOREVER)
+            np.minimum.at(slowest_us, clocks["site"], clocks["time_us"])
+            slowest_us[np.bincount(clocks["site"], minlength=sites) < len(numbers)] = NEVER
+            low_us = np.minimum(low_us, np.maximum(slowest_us, self._idle_until(numbers[0])))
+        return low_us
+
+    def presumed_low(self) -> tuple[Ints, Ints]:
+        """As `low`, taking a site to keep pace with the other sites of a partition; and which one is last.
+
+        A partition that never carries a site would otherwise hold it back for a whole backlog.
+        """
+        sites, clocks = len(self._sites.rows), self.clocks.rows[self.clocks.used()]
+        usual_us = np.full(sites, FOREVER)
+        shifts_us = self.partitions["shift_us"]
+        np.minimum.at(usual_us, clocks["site"], clocks["offset_us"] + shifts_us[clocks["partition"]])
+        low_us, last = np.full(sites, FOREVER if self._idle_at else NEVER), np.zeros(sites, np.int64)
+        for number in sorted(self._idle_at):
+            own, front_us = self._clocks_of([number]), self.partitions["front_us"][number]
+            until_us = front_us - usual_us
+            until_us[own["site"]] = np.maximum(
+                front_us - own["offset_us"] - shifts_us[number], own["time_us"]
+            )
+            until_us = np.maximum(until_us, self._idle_until(number))
+            last[until_us < low_us] = number
+            low_us = np.minimum(low_us, until_us)
+        return low_us, last
+
+    def _link(self, clock: int) -> None:
+        self._links.fit(clock + 1)
+        site = self._sites.rows[self.clocks["site"][clock]]
+        self._links["next_clock"][clock], site["first_clock"] = site["first_clock"], clock
+
+    def _clocks_of(self, partitions: list[int]) -> Records:
+        is_chosen: Mask = np.zeros(len(self.names), np.bool_)
+        is_chosen[partitions] = True
+        return self.clocks.rows[np.flatnonzero(is_chosen[self.clocks["partition"]] & self.clocks["is_used"])]
+
+    def _idle_until(self, partition: int) -> Ints:
+        serial, times_us = self._idle_at[partition]
+        until_us = np.full(len(self._sites.rows), NEVER)
+        until_us[: len(times_us)] = times_us
+        until_us[self._sites["since_serial"] > serial] = NEVER  # its number was then another site's
+        return until_us
+
+    def _newest(self, times_us: Ints) -> Ints:
+        newest_us = np.full(len(self._sites.rows), NEVER)
+        np.maximum.at(newest_us, self.clocks["site"], times_us)
+        return newest_us
+
+
+@kernel
+def _find_clocks(clocks: Records, links: Records, sites: Records, partition: int, sources: Records) -> bool:
+    """Give each source its clock in the partition. Returns whether one has none yet."""
+    is_missing = False
+    for i in range(len(sources)):
+        source = sources[i]
+        clock = -1 if source["site"] < 0 else sites[source["site"]]["first_clock"]
+        while clock >= 0 and clocks[clock]["partition"] != partition:
+            clock = links[clock]["next_clock"]
+        source["clock"] = clock
+        if clock >= 0:
+            links[clock]["last_row"] = -1
+        is_missing |= clock < 0 <= source["site"]
+    return is_missing
+
+
+@kernel
+def _observe(
+    tables: tuple[Records, Records, Records, Records],
+    rows: tuple[Records, Ints, Ints],
+    distances: tuple[int, int, int],
+    repeats: int,
+    out: tuple[Ints, Ints, Ints, Ints],
+) -> tuple[int, int]:
+    clocks, links, partitions, series = tables
+    sources, source_ids, times = rows
+    leap, far, lateness = distances
+    behind, fates, before, earlier = out  # before[i] is the row of the same site before row i
+    partition, count = partitions[0], 0
+    for i in range(len(times)):
+        source, time = sources[source_ids[i]], times[i]
+        if source["clock"] < 0:
+            continue
+        clock, link = clocks[source["clock"]], links[source["clock"]]
+        now = clock["time_us"]
+        behind[i] = now - time
+        before[i], link["last_row"] = link["last_row"], i
+        if time != clock["latest_us"]:
+            a, b, suspect = clock["latest_us"], clock["second_us"], clock["third_us"]
+            clock["latest_us"], clock["second_us"], clock["third_us"] = time, a, b
+            now = max(now, min(time, min(a, b)))
+            for believed in (b, a, time):
+                if now < believed <= now + leap:
+                    now = believed
+            front = partition["front_us"]
+            if clock["time_us"] == NEVER and NEVER < front < now - leap:
+                partition["shift_us"] += now - front  # a newcomer's later clock is no progress for the others
+            if now > clock["time_us"]:
+                repeats -= max(clock["repeats"] - _OWN_REPEATS, 0)
+                clock["time_us"], clock["repeats"] = now, 0
+            partition["front_us"] = front = max(front, now)
+            clock["offset_us"] = max(front - time, 0) - partition["shift_us"]
+            if suspect > now + far:
+                clock["reading_us"] = min(clock["reading_us"], max(time, max(a, b)))
+                row, changes, current = before[i], 0, time
+                while row >= 0 and changes <= _WITNESSES:
+                    if times[row] != current:
+                        changes, current = changes + 1, times[row]
+                    if changes == _WITNESSES and fates[row] == BELIEVED:
+                        fates[row] = REFUTED
+                    row = before[row]
+                if changes <= _WITNESSES:
+                    earlier[count, 0], earlier[count, 1] = source["site"], suspect
+                    count += 1
+        if not source["is_event"]:
+            clock["reading_us"] = max(clock["reading_us"], time)
+        if source["series"] < 0 or behind[i] > lateness:
+            continue
+        own = series[source["series"]]
+        if time > own["newest_us"]:
+            own["newest_us"] = time
+        elif clock["repeats"] >= _OWN_REPEATS and repeats >= _SHARED_REPEATS:
+            fates[i] = REPEATED
+        else:
+            clock["repeats"] += 1
+            repeats += clock["repeats"] > _OWN_REPEATS
+    return count, repeats
