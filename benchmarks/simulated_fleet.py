@@ -1,56 +1,109 @@
 """A fleet of homes, made up as it is read, for the benchmarks that need many pairs."""
 
+import functools
+from typing import NamedTuple
+
 import numpy as np
 
+from eitestd.config.limits import Limits
 from eitestd.config.monitors import Monitor
 from eitestd.engine import Engine
 from eitestd.model.batch import Batch
-from eitestd.model.times import DAY, HOUR, MINUTE
+from eitestd.model.times import DAY, MINUTE, SECOND
 
 STREAMS = 5
 EVENTS_A_DAY = 3
 START_US = 19_000 * DAY
-SETTINGS = {"name": "fleet", "event": {"name": "event"}, "max_lag": 60}
-"""The defaults but for K, which is the household's."""
+PARTS_A_DAY = 4
+PART_MINUTES = DAY // MINUTE // PARTS_A_DAY
+_SITES_A_BATCH = 200
 
 
 def site_name(site):
     return f"home-{site}"
 
 
-def batches(pairs, first_day, days):
-    """Six hours of 200 sites a batch: a reading a minute of Gaussian noise, which compresses worst.
+class Fleet(NamedTuple):
+    """Each stream has a reading a minute of Gaussian noise, which compresses worst.
 
-    Each event lifts a site's first stream for ten minutes.
+    Each monitor has its own event, which comes at random times and lifts one stream for ten minutes.
     """
-    minutes = 6 * HOUR // MINUTE
-    for part in range(4 * first_day, 4 * (first_day + days)):
-        for first in range(0, pairs // STREAMS, 200):
-            sites = range(first, min(first + 200, pairs // STREAMS))
-            yield _batch(sites, part * minutes, minutes, np.random.default_rng([part, first]))
+
+    sites: int
+    monitors: int = 1
+    max_lag: int = 60
+
+    @property
+    def streams(self):
+        return self.sites * STREAMS
+
+    @property
+    def pairs(self):
+        return self.streams * self.monitors
+
+    @property
+    def config(self):
+        """The defaults, but for K and the room for so many pairs."""
+        monitors = [
+            {"name": f"monitor-{n}", "event": {"name": f"event-{n}"}, "max_lag": self.max_lag}
+            for n in range(self.monitors)
+        ]
+        return {"monitors": monitors, "limits": {"pairs": max(self.pairs, Limits().pairs)}}
+
+    def new_engine(self):
+        config = self.config
+        return Engine(list(map(Monitor.model_validate, config["monitors"])), Limits(**config["limits"]))
+
+    def batches(self, part):
+        """A quarter of a day, as a file gives it: many steps of each stream in a batch."""
+        names = [(f"meter-{n}", False) for n in range(STREAMS)]
+        names += [(f"event-{n}", True) for n in range(self.monitors)]
+        for sites in self._groups():
+            values, has_event = _simulate(sites, self.monitors, part)
+            cells = np.concatenate([values, np.full(has_event.shape, np.nan)], axis=2)
+            is_sent = np.concatenate([np.ones(values.shape, bool), has_event], axis=2)
+            minute, source = np.nonzero(is_sent.reshape(PART_MINUTES, -1))
+            sources = [(site_name(site), *name) for site in sites for name in names]
+            times_us = START_US + (part * PART_MINUTES + minute) * MINUTE
+            yield Batch(sources, source.astype(np.int32), times_us, cells[is_sent])
+
+    def feed(self, engine, parts):
+        for part in parts:
+            for batch in self.batches(part):
+                engine.ingest(batch)
+                if engine.is_full:
+                    engine.advance()
+        engine.advance()
+
+    def messages(self, minute):
+        """For each site, its native messages of a minute. The sites' times are spread over that minute."""
+        part, row = divmod(minute, PART_MINUTES)
+        by_site = []
+        for sites in self._groups():
+            values, has_event = _simulate(sites, self.monitors, part)
+            for site, readings, events in zip(
+                sites, values[row].tolist(), has_event[row].tolist(), strict=True
+            ):
+                time_s = START_US // SECOND + 60 * minute + 60 * site // self.sites
+                head = b'{"site":"%s","time":%d,' % (site_name(site).encode(), time_s)
+                tails = [b'"stream":"meter-%d","value":%.6f}' % each for each in enumerate(readings)]
+                tails += [b'"event":"event-%d"}' % n for n, happens in enumerate(events) if happens]
+                by_site.append([head + tail for tail in tails])
+        return by_site
+
+    def _groups(self):
+        return [
+            range(self.sites)[first : first + _SITES_A_BATCH]
+            for first in range(0, self.sites, _SITES_A_BATCH)
+        ]
 
 
-def _batch(sites, first_minute, minutes, rng):
-    values = rng.normal(size=(minutes, len(sites), STREAMS + 1))
-    sent = np.ones(values.shape, bool)
-    sent[:, :, STREAMS] = False
-    for site in np.flatnonzero(rng.random(len(sites)) < EVENTS_A_DAY / 4):
-        minute = rng.integers(minutes - 10)
-        sent[minute, site, STREAMS] = True
-        values[minute : minute + 10, site, 0] += 3
-    names = [*((f"meter-{i}", False) for i in range(STREAMS)), ("event", True)]
-    sources = [(site_name(site), *name) for site in sites for name in names]
-    minute, source = np.nonzero(sent.reshape(minutes, -1))
-    return Batch(sources, source.astype(np.int32), START_US + (first_minute + minute) * MINUTE, values[sent])
-
-
-def new_engine():
-    return Engine([Monitor.model_validate(SETTINGS)])
-
-
-def feed(engine, pairs, first_day, days):
-    for batch in batches(pairs, first_day, days):
-        engine.ingest(batch)
-        if engine.is_full:
-            engine.advance()
-    engine.advance()
+@functools.lru_cache(maxsize=12)
+def _simulate(sites, monitors, part):
+    """(minutes, sites, streams) of readings, and (minutes, sites, monitors) of whether the event happens."""
+    rng = np.random.default_rng([part, sites.start])
+    values = rng.normal(size=(PART_MINUTES, len(sites), STREAMS))
+    has_event = rng.random((PART_MINUTES, len(sites), monitors)) < EVENTS_A_DAY * MINUTE / DAY
+    for minute, site, monitor in np.argwhere(has_event).tolist():
+        values[minute : minute + 10, site, monitor % STREAMS] += 3
+    return values, has_event

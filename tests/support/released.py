@@ -7,6 +7,7 @@ import fcntl
 import functools
 import importlib
 import io
+import pickle
 import pkgutil
 import shutil
 import subprocess
@@ -48,16 +49,16 @@ def released_daemon(config, folder, *, env=None, **options):
 
 def in_released(function, *arguments):
     """As `in_own_process`, on the released version. The function may use the present names."""
-    return in_own_process(_with_present_names, name_of(function), *arguments, env=released_env())
+    return in_own_process(_with_present_names, name_of(function), pickle.dumps(arguments), env=released_env())
 
 
-def _with_present_names(function_name, *arguments):
+def _with_present_names(function_name, pickled_arguments):
     for present, released in _MODULES.items():
         sys.modules[f"eitestd.{present}"] = importlib.import_module(f"eitestd.{released}")
     engine = pkgutil.resolve_name("eitestd.engine:Engine")
     for present, released in _ENGINE_METHODS.items():
         setattr(engine, present, getattr(engine, released))
-    return pkgutil.resolve_name(function_name)(*arguments)
+    return pkgutil.resolve_name(function_name)(*pickle.loads(pickled_arguments))
 
 
 def _unpack():
