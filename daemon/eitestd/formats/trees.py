@@ -31,7 +31,7 @@ def tree_reader(
     read: ReadDocument,
     is_fixed: IsFixed,
     paths: Paths | None,
-    parse: Callable[[bytes], object] = parse_json,
+    parse: Callable[[bytes], Any] = parse_json,
 ) -> PlannedReader:
     """`parse` is a quicker `load`, which raises for any body that it would make something else of."""
     given = paths or Paths()
@@ -53,31 +53,36 @@ def on_the_way_to(paths: Iterable[Steps]) -> IsFixed:
     return lambda path: blurred(path) in starts
 
 
-class _Layout(dict[Hashable, "_Layout"]):
-    """The leaves of a message so far. By what is in the leaf at `opens`, it holds the layouts that follow."""
+class _Layout:
+    """A message's leaves so far: the route to each, those that are fixed, and the next that holds more."""
 
-    __slots__ = ("fixed", "opens", "pick_fixed", "plans", "routes")
+    __slots__ = ("fixed", "next", "opens", "pick_fixed", "plans", "routes")
 
     def __init__(self, routes: list[tuple[str | int, ...]], fixed: list[int], opens: int) -> None:
         self.routes, self.fixed, self.opens = routes, fixed, opens
-        self.pick_fixed = itemgetter(*fixed)
-        self.plans: dict[bytes, bytes] = {}
+        self.pick_fixed = itemgetter(*fixed) if fixed else None
+        self.next: dict[Hashable, _Layout] = {}
+        """By what is in the leaf at `opens`: an object's keys, a list's length, or None."""
+        self.plans: dict[Hashable, bytes] = {}
 
     def grow(self, keys: Any, leaves: list[Any], is_fixed: IsFixed, planner: Planner) -> "_Layout":
         route, inside = self.routes[self.opens], range(keys) if isinstance(keys, int) else keys or ()
-        # Only an object is a message, and what a list of lists or objects means depends on their values.
-        is_unusual = keys is not None and isinstance(route[-1], int) if route else not isinstance(keys, tuple)
-        if is_unusual or len(leaves) > _MOST_LEAVES or len(route) > _MOST_DEPTH:
+        # Whether a list of lists or of objects is a graph depends on their values.
+        if (
+            len(leaves) > _MOST_LEAVES
+            or len(route) > _MOST_DEPTH
+            or (keys is not None and int in map(type, route))
+        ):
             raise ValueError("the message gets no plan")
-        routes = self.routes + [(*route, key) for key in inside]
-        paths = {
-            i: tuple(".".join(map(str, routes[i])).split(".")) for i in range(len(self.routes), len(routes))
-        }
+        routes, fixed = self.routes.copy(), [i for i in self.fixed if i != self.opens or keys is None]
+        for key in inside:
+            if is_fixed(tuple(".".join(map(str, (*route, key))).split("."))):
+                fixed.append(len(routes))
+            routes.append((*route, key))
         # A null may stand for an object that other messages have.
         nested = (i for i in range(self.opens + 1, len(leaves)) if isinstance(leaves[i], dict | list | None))
-        self[keys] = _Layout(routes, self.fixed + [i for i in paths if is_fixed(paths[i])], next(nested, -1))
-        planner.cache.count(200 * (2 + len(inside)) + 16 * len(routes) + sum(len(str(key)) for key in inside))
-        return self[keys]
+        planner.cache.count(600 + 16 * len(routes) + 150 * len(inside) + len(_encode(keys)))
+        return self.next.setdefault(keys, _Layout(routes, fixed, next(nested, 0)))
 
     def mark(self, document: Any, leaves: list[object]) -> list[object]:
         """Replace each leaf that is not fixed by a marker, and return the leaves as they then are."""
@@ -93,22 +98,23 @@ def _split(
     read: ReadDocument,
     is_fixed: IsFixed,
     paths: list[Steps],
-    parse: Callable[[bytes], object],
+    parse: Callable[[bytes], Any],
     records: Sequence[Record],
     learnt: dict[str, _Layout],
     planner: Planner,
 ) -> Split:
-    root = learnt.setdefault(records[0].topic, _Layout([()], [0], 0))
+    root = learnt.setdefault(records[0].topic, _Layout([()], [], 0))
     plans: list[bytes] = []
     every_leaf: list[object] = []
     starts = []
-    keys: Hashable
-    for body, around in zip(column_of(records, "value"), _keys_and_headers(records, paths), strict=False):
+    for body, names in zip(column_of(records, "value"), _keys_and_headers(records, paths), strict=False):
         starts.append(len(every_leaf))
         try:
-            leaves: list[Any] = [document := parse(body)]
-            layout, at = root, 0
-            while at >= 0:
+            document = parse(body)
+            keys: Hashable = tuple(document)
+            leaves = [None, *document.values()]
+            layout = root.next.get(keys) or root.grow(keys, leaves, is_fixed, planner)
+            while at := layout.opens:
                 node, keys = leaves[at], None
                 if type(node) is dict:
                     keys, leaves[at] = tuple(node), None
@@ -116,16 +122,13 @@ def _split(
                 elif type(node) is list:
                     keys, leaves[at] = len(node), None
                     leaves += node
-                try:
-                    layout = layout[keys]
-                except KeyError:
-                    layout = layout.grow(keys, leaves, is_fixed, planner)
-                at = layout.opens
-            names = _encode((around, layout.pick_fixed(leaves)))
+                layout = layout.next.get(keys) or layout.grow(keys, leaves, is_fixed, planner)
+            if pick := layout.pick_fixed:
+                names = _encode((names, pick(leaves)))  # A tuple would not tell 1 from 1.0 and true.
             if (plan := layout.plans.get(names)) is None:
                 plan = planner.plan(read, records[len(plans)], document, layout.mark(document, leaves))
                 layout.plans[names] = plan
-                planner.cache.count(len(names) + len(plan))
+                planner.cache.count(len(_encode(names)) + len(plan))
             every_leaf += leaves
         except Exception:  # Each parser has errors of its own. The ordinary reader says what is wrong.
             plan = NO_PLAN
@@ -133,11 +136,11 @@ def _split(
     return plans, every_leaf, starts
 
 
-def _keys_and_headers(records: Sequence[Record], paths: list[Steps]) -> Iterable[object]:
+def _keys_and_headers(records: Sequence[Record], paths: list[Steps]) -> Iterable[Hashable]:
     """What the paths can reach of each record, besides its body and its topic."""
     keys = column_of(records, "key") if any(path[0] == KEY for path in paths) else repeat(None)
     names = {".".join(path[1 : end + 1]) for path in paths if path[0] == HEADERS for end in range(len(path))}
     if not names:
         return keys
-    headers = ([each for each in some or () if each[0] in names] for some in column_of(records, "headers"))
+    headers = (tuple(h for h in some or () if h[0] in names) for some in column_of(records, "headers"))
     return zip(keys, headers, strict=False)
