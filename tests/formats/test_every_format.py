@@ -8,7 +8,7 @@ import pytest
 from eitestd.config.inputs import Input
 from eitestd.config.limits import Limits
 from eitestd.formats.decoding import InputDecoder
-from eitestd.formats.guess import advise_format
+from eitestd.formats.hints import advise_format
 from eitestd.model.times import EARLIEST_US, LATEST_US
 from tests.formats.mutants import mutate
 from tests.support.producers import PRODUCERS, input_of

@@ -4,8 +4,7 @@ import numpy as np
 
 from eitestd.cli.starter import starter_monitors
 from eitestd.cli.terminal import print_table, printable
-from eitestd.formats.guess import advise_format
-from eitestd.formats.hints import excerpt
+from eitestd.formats.hints import advise_format, excerpt
 from eitestd.formats.inventory import Inventory, Row, Series, TopicInventory, rows_of
 from eitestd.model.times import DAY, HOUR, MILLISECOND, MINUTE, SECOND, format_duration, format_time
 from eitestd.model.words import counted, listed

@@ -5,9 +5,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from eitestd.files.data_file import quoted
-from eitestd.files.layouts import find_shape
 from eitestd.files.recording import time_order
-from eitestd.files.shape import Field, Shape
+from eitestd.files.shapes import Field, Shape, find_shape
 from eitestd.files.table import Table, distinct, tidy_name
 from eitestd.files.time_cells import read_times
 from eitestd.files.time_column import find_time_column

@@ -1,9 +1,10 @@
-"""A table's time column to instants."""
+"""A table's time column to instants. Local clock times follow the same rule as in messages."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import datetime, timedelta
 
 import numpy as np
 import polars as pl
@@ -11,12 +12,11 @@ from numpy.typing import NDArray
 
 from eitestd.files.data_file import quoted
 from eitestd.files.dates import DATE_AND_CLOCK, days_meant_by, read_clock, usual_orders
-from eitestd.files.local_times import to_utc
 from eitestd.files.options import Dates
 from eitestd.files.table import Table, distinct, places_among
 from eitestd.files.time_column import words_of
-from eitestd.formats.timestamps import SECONDS_BELOW, epoch_us, parse_time
-from eitestd.model.times import DAY, EARLIEST_US, LATEST_US, MILLISECOND
+from eitestd.formats.timestamps import SECONDS_BELOW, LocalTime, epoch_us, parse_time
+from eitestd.model.times import DAY, EARLIEST_US, EPOCH, LATEST_US, MILLISECOND
 
 Instants = NDArray[np.int64]
 
@@ -183,3 +183,26 @@ def _account_for(table: Table, column: str, rows: NDArray[np.intp], first_timed:
         cause = f"{quoted(cell)} is not a time" if cell else "the row has no time"
         mend = "write ISO 8601, such as 2026-03-14T09:30:00Z, or an epoch number"
         table.file.drop("bad_time", f"{cause}; {mend}", table.line(bad[0]), len(bad))
+
+
+def to_utc(table: Table, clocks_us: NDArray[np.int64], keys: Sequence[str], zone: str) -> NDArray[np.int64]:
+    """`keys` are the columns that tell whose a row is. Only days on which the clock changes go row by row."""
+    days, day_ids = np.unique(clocks_us // DAY, return_inverse=True)
+    # An hour to spare at each end, for zones that change their clocks at midnight.
+    edges_us = (days * DAY)[:, None] + [-DAY // 24, DAY + DAY // 24]
+    instants_us = [[LocalTime(zone).instant_us(_naive(edge)) for edge in row] for row in edges_us.tolist()]
+    before_us, after_us = (edges_us - instants_us).T
+    times_us: NDArray[np.int64] = clocks_us - before_us[day_ids]
+
+    rows = np.flatnonzero((before_us != after_us)[day_ids])
+    is_newest_first = np.sign(np.diff(clocks_us)).sum() < 0
+    rows = rows[::-1] if is_newest_first else rows
+    local = LocalTime(zone)
+    columns = [table.cells[key][rows] for key in keys]
+    for row, clock_us, *sender in zip(rows.tolist(), clocks_us[rows].tolist(), *columns, strict=True):
+        times_us[row] = local.instant_us(_naive(clock_us), tuple(sender))
+    return times_us
+
+
+def _naive(clock_us: int) -> datetime:
+    return EPOCH.replace(tzinfo=None) + timedelta(microseconds=clock_us)

@@ -10,9 +10,8 @@ from typing import Any
 from eitestd.config.inputs import Input
 from eitestd.formats import telegraf_json
 from eitestd.formats.base import Read, Record, RowSink, Unreadable, body_of, header_of
-from eitestd.formats.documents import DefaultPaths, Documents
+from eitestd.formats.documents import DefaultPaths, Documents, Message
 from eitestd.formats.json_body import as_object, load_json, load_json_or_text
-from eitestd.formats.message import Message
 from eitestd.formats.tagged import Metrics
 
 _DEFAULTS = DefaultPaths(

@@ -1,15 +1,19 @@
-"""Says why nothing is being tested, when messages do arrive."""
+"""Says why nothing is being tested when messages do arrive, and which format rejected ones seem to be in."""
 
+import contextlib
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from itertools import islice
 
 from eitestd.config.globs import matches
-from eitestd.config.inputs import Input
+from eitestd.config.inputs import Format, Input
+from eitestd.config.limits import Limits
 from eitestd.config.monitors import Monitor
-from eitestd.formats.base import Decoded, Record, Reject
-from eitestd.formats.guess import advise_format
+from eitestd.formats.base import Decoded, Record, Reject, Unreadable
+from eitestd.formats.decoding import InputDecoder
+from eitestd.formats.json_body import load_object
+from eitestd.model.times import LATEST_US
 
 REJECTED_IN_A_ROW = 100
 """How many make a topic that was read before count as all rejected."""
@@ -18,6 +22,17 @@ _MOST_SERIES = 200_000
 _MOST_SITES = 50_000
 _MOST_EXAMPLES = 500
 _EXCERPT_LENGTH = 200
+# Those that refuse whatever is not theirs.
+_STRICT: tuple[Format, ...] = (
+    "home_assistant",
+    "cloudevents",
+    "telegraf_json",
+    "otlp_json",
+    "json",
+    "prometheus_kafka_adapter",
+    "telegraf_influx",
+    "otlp_proto",
+)
 
 
 @dataclass
@@ -152,3 +167,36 @@ def _some(names: Iterable[str], like: str = "") -> str:
     names = list(islice(names, _MOST_EXAMPLES))
     chosen = get_close_matches(like, names, n=3, cutoff=0) if like else sorted(names)[:3]
     return ", ".join(f'"{name}"' for name in chosen)
+
+
+def advise_format(record: Record, input_: Input) -> str | None:
+    """What to change in `input_`, if `record` looks like another format."""
+    if not record.value or len(record.value) > Limits().message_bytes:
+        return None
+    guess = _guess(record, record.value)
+    if guess is None:
+        is_json = input_.is_native and not _object_keys(record.value) & {"stream", "event"}
+        return "it is not the native format; add paths" if is_json and _object_keys(record.value) else None
+    return None if guess == input_.format else f"it looks like another format; write format: {guess}"
+
+
+def _guess(record: Record, body: bytes) -> Format | None:
+    if body[0] == 0 and len(body) > 5:
+        return "confluent_avro"
+    if _object_keys(body) == {"schema", "payload"}:
+        return "kafka_connect"
+    for format_ in _STRICT:
+        if format_ == "prometheus_kafka_adapter" and "labels" not in _object_keys(body):
+            continue
+        with contextlib.suppress(ValueError):  # its extra is not installed
+            decoder = InputDecoder(Input(topic="any", format=format_), Limits())
+            if len(decoder.decode([record], LATEST_US).batch):
+                return format_
+    return None
+
+
+def _object_keys(body: bytes) -> set[str]:
+    try:
+        return set(load_object(body))
+    except Unreadable:
+        return set()

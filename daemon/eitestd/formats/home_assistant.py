@@ -7,9 +7,8 @@ import msgspec
 
 from eitestd.config.inputs import Input
 from eitestd.formats.base import Read, Record, RowSink, Unreadable
-from eitestd.formats.documents import DefaultPaths, Documents
+from eitestd.formats.documents import DefaultPaths, Documents, Message
 from eitestd.formats.json_body import can_skip_fields, load_object
-from eitestd.formats.message import Message
 from eitestd.formats.timestamps import parse_time
 from eitestd.formats.trees import on_the_way_to, parse_json, tree_reader
 from eitestd.model.times import SECOND

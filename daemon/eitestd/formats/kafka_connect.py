@@ -7,9 +7,8 @@ from typing import Any
 
 from eitestd.config.inputs import Input
 from eitestd.formats.base import Read, Record, RowSink, Unreadable, body_of
-from eitestd.formats.documents import Documents
+from eitestd.formats.documents import Documents, Message
 from eitestd.formats.json_body import load_json_or_text
-from eitestd.formats.message import Message
 from eitestd.formats.values import scaled_decimal
 
 _DECIMAL = "org.apache.kafka.connect.data.Decimal"

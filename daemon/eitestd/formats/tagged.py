@@ -6,8 +6,7 @@ from typing import Any
 from eitestd.config.inputs import Input
 from eitestd.config.paths import Paths, Steps
 from eitestd.formats.base import Record, RowSink
-from eitestd.formats.documents import fields_of
-from eitestd.formats.message import SITE_KEYS, Message, unnamed_site
+from eitestd.formats.documents import SITE_KEYS, Message, fields_of, unnamed_site
 from eitestd.formats.trees import on_the_way_to
 
 Tags = Mapping[str, str]
