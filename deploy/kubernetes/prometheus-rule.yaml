@@ -124,6 +124,17 @@ spec:
             description: Every message is rejected or matches no monitor. The status page's inputs view shows examples.
             runbook: docs/runbook.md#eitestinputunused
 
+        # The daemon holds this problem for a while after the last dropped row, so it does not flap.
+        - alert: EitestLimitReached
+          expr: eitest_problem{kind="limit"} == 1
+          for: 2m
+          labels:
+            severity: warning
+          annotations:
+            summary: eitestd has reached a limit, so some streams or sites are not being watched
+            description: The status page names the limit, and a stream whose readings are being dropped.
+            runbook: docs/runbook.md#eitestlimitreached
+
         # A gap is mostly found at start, before the first scrape, where increase() cannot see it.
         - alert: EitestRecordsExpired
           expr: |

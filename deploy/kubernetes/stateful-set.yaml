@@ -33,7 +33,8 @@ spec:
           envFrom:
             # For ${VAR} in the config, such as a SASL password.
             - secretRef: {name: eitestd, optional: true}
-          # The checkpoint is restored before the port opens.
+          # Healthy as soon as the port opens, so a long restore is never cut short. Until it ends, the pod is
+          # not ready and /metrics answers 503.
           startupProbe:
             httpGet: {path: /-/healthy, port: http}
             periodSeconds: 5

@@ -203,6 +203,7 @@ tests:
       - {series: 'eitest_problem{kind="reload"}', values: *twice}
       - {series: 'eitest_problem{kind="partition_counts"}', values: *twice}
       - {series: 'eitest_problem{kind="dead_letters"}', values: *twice}
+      - {series: 'eitest_problem{kind="limit"}', values: *twice}
       - {series: eitest_missing_topics, values: *twice}
       - {series: 'eitest_problem{kind="damaged_checkpoint"}', values: 0x19 1x19 0x70}
       - {series: 'eitest_receiver_up{receiver="webhook"}', values: 1 0 1x17 0x19 1x70}
@@ -220,6 +221,7 @@ tests:
           - {labels: '{alertname="EitestCheckpointDamaged", kind="damaged_checkpoint"}', value: 1}
           - {labels: '{alertname="EitestInputsNotCopartitioned", kind="partition_counts"}', value: 1}
           - {labels: '{alertname="EitestDeadLettersFailing", kind="dead_letters"}', value: 1}
+          - {labels: '{alertname="EitestLimitReached", kind="limit"}', value: 1}
           - {labels: '{alertname="EitestTopicMissing"}', value: 1}
           - {labels: '{alertname="EitestReceiverFailing"}', value: 1}
           - {labels: '{alertname="EitestAlertsDropped"}', value: 1}

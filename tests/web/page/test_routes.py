@@ -60,6 +60,13 @@ def test_a_daemon_with_nothing_yet_says_why(page):
         assert words in text
 
 
+def test_a_limit_that_was_reached_is_explained_beside_its_count(page):
+    page.status.rejected.update(repeated_time=1_234, too_many_sites=0)
+    text = text_of(fetch(f"{page.url}/inputs"))
+    assert re.search(r"repeated_time ?A site's clock stands still.*? ?1,234", text)
+    assert "limits.sites" not in text
+
+
 def test_pairs_of_a_monitor_that_a_reload_just_removed_are_still_listed(page):
     gone = replace(page.pair("swapped"), key=PairKey("removed", "home", "swapped"))
     page.status.results = results_of(gone)
