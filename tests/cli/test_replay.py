@@ -55,7 +55,7 @@ def test_the_table_has_a_line_for_each_pair(cli, house):
         ["m", "default", "dog", "coupled", "60"],
         ["m", "default", "fish", "uncoupled", "60"],
     ]
-    assert outcome.stderr == ""
+    assert all(line.startswith("Compiling kernels") for line in outcome.stderr.splitlines())
 
 
 def test_names_cannot_steer_the_terminal(cli, house):

@@ -8,8 +8,9 @@ from rich.console import Console
 from rich.text import Text
 
 from eitestd.alerts.explain import explain
+from eitestd.cli.compiling import compiling
 from eitestd.cli.replay_output import print_results
-from eitestd.cli.terminal import STATE_STYLES, progress_bar
+from eitestd.cli.terminal import STATE_STYLES, note, progress_bar
 from eitestd.config.http import Http
 from eitestd.demo import scenario
 from eitestd.files.data_file import DataFile
@@ -39,14 +40,14 @@ def play(listen: str) -> None:
     configure_logging("error", "auto")
     config = scenario.demo_config().model_copy(update={"http": Http(listen=listen)})
     story = _Story()
-    Daemon(Pipeline(config, on_transition=story.tell), [story]).main()
+    with compiling(config.monitors, note):
+        Daemon(Pipeline(config, on_transition=story.tell), [story]).main()
 
 
 class _Story(Source):
     is_live = False
 
     def __init__(self) -> None:
-        self._recording = read_recording([DataFile("demo", scenario.demo_csv)])
         self._console = Console(soft_wrap=True, highlight=False, markup=False)
         self._progress = progress_bar()
         self._is_swapped = False
@@ -82,13 +83,12 @@ class _Story(Source):
         self._say(line, "dim" if after is State.UNCOUPLED else "")
 
     async def _play(self, sink: Sink) -> None:
-        first_us = self._recording.first_time_us
-        task = self._progress.add_task(
-            "Starting (a first run compiles)", total=self._recording.last_time_us - first_us
-        )
+        recording = await asyncio.to_thread(read_recording, [DataFile("demo", scenario.demo_csv)])
+        first_us = recording.first_time_us
+        task = self._progress.add_task("Starting", total=recording.last_time_us - first_us)
         due_s, played_us = time.monotonic(), first_us
         await sink.shards[ALONE].assign(self, ["demo"])
-        for batch in self._recording.batches(_BATCH_ROWS):
+        for batch in recording.batches(_BATCH_ROWS):
             await sink.shards[ALONE].write("demo", batch, None)
             await sink.settle()
             now_us = int(batch.times_us[-1])

@@ -52,11 +52,12 @@ def replay(
     if checkpoint and config.state.path is None:
         raise InputError(f"{config_path}: --checkpoint needs a folder; add state: {{path: ./eitestd-state}}")
 
+    from eitestd.cli.compiling import compiling
     from eitestd.cli.replay_output import explain_idle_monitors, print_json, print_tables
-    from eitestd.cli.terminal import note_dropped
+    from eitestd.cli.terminal import note, note_dropped
     from eitestd.engine import Engine
 
-    with ExitStack() as stack:
+    with compiling(config.monitors, note), ExitStack() as stack:
         store = _empty_store(stack, config.state.path) if checkpoint and config.state.path else None
         options = ReadOptions(time_column, dates, timezone, decimal, encoding)
         recording = read_data(data, options, names_in(config.monitors))
@@ -68,10 +69,10 @@ def replay(
         # Before finish(), which cuts short the episodes that the daemon will complete.
         if store:
             _save(store, engine, config.state.path)
-    transitions += engine.finish()
+        transitions += engine.finish()
+        results = sorted(engine.results(), key=lambda pair: pair.key)
     # Each site has its own clock, so one site's transitions can be found after another's later ones.
     transitions.sort(key=lambda transition: (transition.time_us, transition.pair.key))
-    results = sorted(engine.results(), key=lambda pair: pair.key)
     (print_json if as_json else print_tables)(transitions, results)
     explain_idle_monitors(config.monitors, results, recording)
     note_dropped(recording.dropped + engine.rejected)

@@ -41,12 +41,15 @@ def run(
     """
     config = _load(config_path)
 
+    from eitestd.cli.compiling import compiling
     from eitestd.kafka.source import KafkaSource
+    from eitestd.model.runtime import log
     from eitestd.service.daemon import Daemon
     from eitestd.service.logs import configure_logging
 
     configure_logging(log_level, log_format)
-    Daemon(make_pipeline(config), [KafkaSource()], partial(_load, config_path)).main()
+    with compiling(config.monitors, lambda sentence: log.info("compiling kernels", detail=sentence)):
+        Daemon(make_pipeline(config), [KafkaSource()], partial(_load, config_path)).main()
 
 
 def make_pipeline(config: "Config") -> "Pipeline":

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
+from eitestd.cli.compiling import compiling
 from eitestd.cli.data_files import batches_with_progress, read_data
 from eitestd.cli.terminal import (
     figure,
@@ -43,7 +44,8 @@ def run_scan(
     plan = plan_scan(request, recording)
     for remark in plan.notes:
         note(remark)
-    ranking, dropped = rank_streams(plan, batches_with_progress(plan.recording, "Scanning"))
+    with compiling(plan.monitors, note):
+        ranking, dropped = rank_streams(plan, batches_with_progress(plan.recording, "Scanning"))
     if form == "json":
         print_json_lines({"type": "result", **record} for record in ranking.records())
     elif form == "csv":

@@ -1,6 +1,7 @@
 """What all that runs on the event loop shares: the log, the wall clock, and running side by side."""
 
 import asyncio
+import os
 import time
 from collections.abc import Coroutine, Hashable
 from dataclasses import dataclass
@@ -9,6 +10,8 @@ from typing import Any
 import structlog
 
 log = structlog.stdlib.get_logger("eitestd")
+
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @dataclass

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import os
 import threading
 import time
 from collections import deque
@@ -11,6 +10,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 from prometheus_client import Histogram
+
+from eitestd.model.runtime import CORES
 
 Result = TypeVar("Result")
 Pair = TypeVar("Pair")
@@ -77,8 +78,7 @@ class RetestPool:
     """The kernels release the GIL, so retests use every core."""
 
     def __init__(self, durations: Histogram) -> None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        self._threads = ThreadPoolExecutor(min(cores, MOST_RETEST_THREADS), thread_name_prefix="retest")
+        self._threads = ThreadPoolExecutor(min(CORES, MOST_RETEST_THREADS), thread_name_prefix="retest")
         self._durations = durations
 
     def map(self, retest: Callable[[list[Pair]], None], groups: list[list[Pair]]) -> Iterator[None]:
