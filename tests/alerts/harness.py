@@ -62,7 +62,7 @@ class Instance:
     def hand_over(self):
         """Give the shard up, and return its checkpoint."""
         self._await(self.delivery.close(self.alerts))
-        return dict(self.call(self.alerts.snapshot))
+        return self.call(self.alerts.changes, True)
 
     def metric(self, name, **labels):
         return Metrics(self.call(generate_latest, self.delivery).decode()).value(f"eitest_{name}", **labels)

@@ -133,7 +133,7 @@ def test_an_alert_resolves_under_the_labels_it_fired_with():
     alerts = opened(new_context(labels={"team": "old"}), {})
     live(alerts, "coupled", "lost")
     deliver(alerts)
-    alerts = opened(new_context(labels={"team": "new"}), dict(alerts.snapshot()))
+    alerts = opened(new_context(labels={"team": "new"}), alerts.changes(is_whole=True))
     live(alerts, "lost", "coupled", first_day=1)
     sent = [(a["labels"]["team"], bool(a["resolved_s"])) for a in waiting(alerts, "alertmanager")]
     assert sent == [("old", True), ("new", False)]
@@ -165,7 +165,7 @@ def test_restarts_change_nothing_that_is_sent(steps):
     for day, step in enumerate(steps):
         if step in ("save", "restart"):
             saved = applied(saved, restarted.changes())
-            assert saved == dict(restarted.snapshot())
+            assert saved == restarted.changes(is_whole=True)
             if step == "restart":
                 restarted = opened(new_context(), saved)
         elif step != state:

@@ -13,6 +13,7 @@ import pytest
 
 from eitestd.config.root import Config
 from eitestd.engine import Engine
+from eitestd.engine.checkpoint import format_1
 from eitestd.model.batch import BatchBuilder
 from eitestd.model.source import ALONE
 from eitestd.model.times import SECOND
@@ -22,7 +23,8 @@ from eitestd.service.shard import POSITIONS_KEY, read_positions
 from eitestd.state.disk import DiskStore
 from eitestd.state.errors import Fenced, InDoubt
 from eitestd.state.store import FolderStore
-from tests.support import free_port
+from tests.state import format_1_story as story
+from tests.support import REPOSITORY, free_port
 from tests.support.daemon import Daemon as DaemonProcess
 from tests.support.daemon import Metrics
 from tests.support.homes import MONITOR, START_S, STREAMS, Home
@@ -101,9 +103,9 @@ class Disk(FolderStore):
 class Running:
     """A daemon in this process. It saves only when it is asked to."""
 
-    def __init__(self, folder, sources=1, **sections):
+    def __init__(self, folder, sources=1, monitors=(MONITOR,), **sections):
         state = {"save_every": "1h"}
-        config = Config(monitors=[MONITOR], http={"listen": "127.0.0.1:0"}, state=state, **sections)
+        config = Config(monitors=monitors, http={"listen": "127.0.0.1:0"}, state=state, **sections)
         self.folder, self.disk, self.transitions = folder, Disk(folder), []
         self.sources = [Script() for _ in range(sources)]
         self.source = self.sources[0]
@@ -257,32 +259,31 @@ async def test_a_shard_whose_store_is_broken_is_let_go(folder, error):
 
 @pytest.mark.parametrize("fails", [False, True])
 @scenario
-async def test_an_older_checkpoint_is_replaced_whole_or_not_at_all(folder, monkeypatch, fails):
-    class MigratingEngine(Engine):
-        def restore(self, entries):
-            resets = super().restore({key: entries[key] for key in entries if key != "older"})
-            self.is_migrated = True
-            return resets
+async def test_an_older_checkpoint_is_replaced_whole_or_not_at_all(folder, fails):
+    def running():
+        return Running(folder, monitors=story.MONITORS)
 
-    async with Running(folder).reading() as first:
-        await first.write_up_to(400)
-    with DiskStore(folder) as store:
-        store.save({"older": b"an entry that only the older format has"})
-    before, second = stored(folder), Running(folder)
-    second.disk.error = OSError(errno.ENOSPC, "No space left on device") if fails else None
-    with monkeypatch.context() as older_format:
-        older_format.setattr(shard, "Engine", MigratingEngine)
-        async with second.reading():
-            assert second.disk.writes == ["replace"]
-            migrated = stored(second.crash())
-            assert migrated == before if fails else "older" not in migrated
-            assert read_positions(migrated[POSITIONS_KEY]) == {"all": 400}
-            await second.write_up_to(STEPS)
-            second.disk.error = None
-    assert second.disk.writes == ["replace", "replace" if fails else "save"]
-    assert "older" not in stored(folder)
-    async with Running(folder).reading() as third:
-        assert await third.p_values() == P_VALUES
+    shutil.copytree(REPOSITORY / "tests/state/format-1", folder)
+    before, first, steady = stored(folder), running(), Engine(story.MONITORS)
+    first.disk.error = OSError(errno.ENOSPC, "No space left on device") if fails else None
+    async with first.reading(story.PARTITION):
+        assert first.disk.writes == ["replace"]
+        migrated = stored(first.crash())
+        assert migrated == before if fails else format_1.MONITORS not in migrated
+        assert read_positions(migrated[POSITIONS_KEY]) == {story.PARTITION: story.SAVED_AT}
+        assert all(migrated[key] == before[key] for key in before if key.startswith("alerts/"))
+        await first.shard.write(story.PARTITION, story.batch(story.SAVED_AT, story.END), story.END)
+        first.disk.error = None
+    assert first.disk.writes == ["replace", "replace" if fails else "save"]
+
+    async with running().reading(story.PARTITION) as second:
+        await second.pipeline.settle()
+        results = second.status.results
+        assert second.disk.writes == []
+    story.go_on(steady, 0, story.END)
+    assert {pair.key: (pair.state, pair.p_value) for pair in results} == {
+        pair.key: (pair.state, pytest.approx(pair.p_value, rel=1e-6, abs=0)) for pair in steady.results()
+    }
 
 
 def test_offsets_that_the_first_release_forwarded_are_read():

@@ -111,7 +111,7 @@ def test_an_old_checkpoint_does_not_raise_what_has_been_resolved_since(running, 
     with Instance(receiver) as before:
         before.go("coupled", "lost")
         saved = wait_for(
-            lambda: before.metric("alerts_queued") == 0 and dict(before.call(before.alerts.snapshot))
+            lambda: before.metric("alerts_queued") == 0 and before.call(before.alerts.changes, True)
         )
         wait_for(lambda: rung(phone))
         before.go("lost", "uncoupled", first_day=1)

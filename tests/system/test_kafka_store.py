@@ -64,8 +64,8 @@ def test_a_former_owner_cannot_overwrite_its_successor(owner, run):
     run(former.save({"offset": b"1"}))
     successor, _ = owner()
     run(successor.save({"offset": b"2"}))
-    for _ in range(2):
-        with pytest.raises(Fenced):
+    for error in (Fenced, InDoubt):
+        with pytest.raises(error):
             run(former.save({"offset": b"3"}))
     assert owner()[1] == {"offset": b"2"}
 

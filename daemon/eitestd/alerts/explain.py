@@ -3,12 +3,13 @@
 from datetime import timedelta
 
 from eitestd.config.monitors import Monitor
+from eitestd.model.batch import DEFAULT_SITE
 from eitestd.model.results import PairResult, State
 from eitestd.model.times import DAY, EPOCH, HOUR, MILLISECOND, MINUTE, SECOND
+from eitestd.model.words import counted, printable
 
 SMALL_P_VALUE = 0.05
 
-_DEFAULT_SITE = "default"
 _UNITS = {"day": DAY, "hour": HOUR, "minute": MINUTE, "second": SECOND, "millisecond": MILLISECOND}
 _EFFECTS = {
     ("level", 1): "it rises",
@@ -47,7 +48,7 @@ def explain(pair: PairResult, monitor: Monitor) -> str:
 
 
 def _warming(pair: PairResult, monitor: Monitor) -> str:
-    needed = _count(max(pair.events_needed, 1), "more event")
+    needed = counted(max(pair.events_needed, 1), "more event")
     seen = f"{pair.events:,} seen so far" if pair.events else "none seen so far"
     return f"It takes {needed} to say whether {_stream(pair)} responds to {_event(monitor)} ({seen})"
 
@@ -73,7 +74,7 @@ def _coupled(pair: PairResult, monitor: Monitor) -> str:
     if _has_just_decided(pair):
         return f"{text}, judging by {_run(pair, monitor)}{_effect(pair, monitor)}"
     if pair.events:
-        text += f", with {_count(pair.events, 'recent event')} on record{_effect(pair, monitor)}"
+        text += f", with {counted(pair.events, 'recent event')} on record{_effect(pair, monitor)}"
     if pair.evidence >= 0.5 and pair.evidence_events:
         text += f"; but the response has been weak or absent in {_last(pair.evidence_events)}"
     return text
@@ -90,7 +91,7 @@ def _lost(pair: PairResult, monitor: Monitor) -> str:
     if _is_small(pair.p_value):
         return f"{text}; {_why_small(pair, monitor)}"
     if pair.events and not _has_just_decided(pair):
-        text += f", with {_count(pair.events, 'recent event')} on record"
+        text += f", with {counted(pair.events, 'recent event')} on record"
     return text
 
 
@@ -121,7 +122,7 @@ def _has_just_decided(pair: PairResult) -> bool:
 
 
 def _run(pair: PairResult, monitor: Monitor) -> str:
-    return f"{_count(pair.evidence_events, 'event')} since {_time(pair.evidence_since_us or 0, monitor)}"
+    return f"{counted(pair.evidence_events, 'event')} since {_time(pair.evidence_since_us or 0, monitor)}"
 
 
 def _effect(pair: PairResult, monitor: Monitor) -> str:
@@ -138,22 +139,12 @@ def _is_small(p_value: float | None) -> bool:
 
 def _stream(pair: PairResult) -> str:
     _, site, stream = pair.key
-    return _printable(stream if site == _DEFAULT_SITE else f"{stream} at {site}")
+    return printable(stream if site == DEFAULT_SITE else f"{stream} at {site}")
 
 
 def _event(monitor: Monitor) -> str:
     """A derived event has no name but its monitor's."""
-    return _printable(monitor.event.name or monitor.name)
-
-
-def _printable(name: str) -> str:
-    if name.isprintable():
-        return name
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in name)
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    return printable(monitor.event.name or monitor.name)
 
 
 def _last(events: int) -> str:
@@ -163,7 +154,7 @@ def _last(events: int) -> str:
 def _duration(duration_us: int) -> str:
     for unit, size_us in _UNITS.items():
         if duration_us >= 2 * size_us or duration_us == size_us:
-            return _count(round(duration_us / size_us), unit)
+            return counted(round(duration_us / size_us), unit)
     return "1 millisecond"
 
 

@@ -1,4 +1,4 @@
-"""What receivers are told, in the form that a checkpoint keeps."""
+"""What receivers are told and have been told, in the form that a checkpoint keeps."""
 
 from typing import Any
 
@@ -20,6 +20,8 @@ SEVERITIES = {APPEARED: "info", LOST: "warning", STALE: "warning"}
 APPEARED_FOR_S = 3_600.0
 """Being coupled is no fault, so this alert ends by itself."""
 
+_VERDICTS = (State.UNCOUPLED, State.COUPLED, State.LOST)
+
 Message = dict[str, Any]
 
 
@@ -35,6 +37,51 @@ class Alert(msgspec.Struct, frozen=True):
     @property
     def name(self) -> str:
         return self.labels["alertname"]
+
+    def has_run_out(self, now_s: float) -> bool:
+        return self.name == APPEARED and now_s >= self.fired_s + APPEARED_FOR_S
+
+
+class NotifiedState(msgspec.Struct, frozen=True):
+    """What the user has been told of a pair, and what is news given that.
+
+    News comes from comparing the present with what was told, not from transitions. So a backlog, a restart
+    and a return from stale raise no alert for something that is over or already known.
+    """
+
+    verdict: State = State.UNCOUPLED
+    """Held while the pair is stale or warming: neither says anything about coupling."""
+    is_stale: bool = False
+    alerts: tuple[Alert, ...] = ()
+    """Fired and not resolved."""
+
+    def covers(self, state: State) -> bool:
+        if state is State.STALE:
+            return self.is_stale
+        return not self.is_stale and state in (self.verdict, State.WARMING)
+
+    def fires(self, state: State) -> str | None:
+        """The name of the alert that `state` raises, if it is not covered."""
+        return None if state is self.verdict else ALERT_NAMES.get(state)
+
+    def ends(self, state: State) -> list[Alert]:
+        """The alerts that `state` resolves."""
+        is_new_verdict = state in _VERDICTS and state is not self.verdict
+        return [
+            alert
+            for alert in self.alerts
+            if (state is not State.STALE if alert.name == STALE else is_new_verdict)
+        ]
+
+    def after(self, state: State, fired: Alert | None) -> "NotifiedState":
+        ended = self.ends(state)
+        alerts = [alert for alert in self.alerts if alert not in ended] + ([fired] if fired else [])
+        return NotifiedState(
+            state if state in _VERDICTS else self.verdict, state is State.STALE, tuple(alerts)
+        )
+
+
+NOTHING = NotifiedState()
 
 
 def transition_message(transition: Transition, monitor: Monitor, base_url: str) -> Message:

@@ -20,7 +20,7 @@ FIRST_RETRY_S = 0.5
 LONGEST_RETRY_S = 30.0
 LOG_EVERY_S = 60.0
 QUIET_AFTER_RESTORE_S = 60.0
-"""A checkpoint may hold an alert that was resolved after it was saved. Repeating that one would page."""
+"""A checkpoint may hold an alert that was resolved after it was saved. A repeat would fire it again."""
 
 
 class Notifier:

@@ -1,7 +1,7 @@
 """The messages that wait for one receiver."""
 
 from collections import OrderedDict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from itertools import islice
 from typing import NamedTuple
 
@@ -21,7 +21,6 @@ class Outbox:
         self._prefix = prefix
         self._items: OrderedDict[str, Item] = OrderedDict()
         self._next_number = 0
-        self._saved: set[str] = set()
         self._changed: set[str] = set()
 
     def __len__(self) -> int:
@@ -32,7 +31,6 @@ class Outbox:
         for item in sorted(decoded, key=lambda item: item.number):
             self._items[item.slot] = item
             self._next_number = item.number + 1
-        self._saved = set(self._items)
 
     def put(self, slot: str, body: bytes) -> None:
         self._items.pop(slot, None)
@@ -57,25 +55,15 @@ class Outbox:
         for item in items:
             if self._items.get(item.slot) is item:
                 del self._items[item.slot]
-                if item.slot in self._saved:
-                    self._changed.add(item.slot)
-                else:
-                    self._changed.discard(item.slot)
+                self._changed.add(item.slot)
 
     @property
     def has_changed(self) -> bool:
         return bool(self._changed)
 
-    def changes(self) -> dict[str, bytes | None]:
-        changed, self._changed = self._changed, set()
-        waiting = changed & self._items.keys()
-        self._saved = (self._saved - changed) | waiting
-        return {self._prefix + slot: self._encode(slot) if slot in waiting else None for slot in changed}
-
-    def snapshot(self) -> Iterator[tuple[str, bytes]]:
-        # Whatever is in a snapshot may be saved, and must be deleted there once it is sent.
-        self._saved.update(self._items)
-        return ((self._prefix + slot, self._encode(slot)) for slot in self._items)
+    def changes(self, is_whole: bool) -> dict[str, bytes | None]:
+        slots, self._changed = self._items.keys() if is_whole else self._changed, set()
+        return {self._prefix + slot: self._encode(slot) if slot in self._items else None for slot in slots}
 
     def _encode(self, slot: str) -> bytes:
         return msgspec.msgpack.encode(self._items[slot][1:])

@@ -4,14 +4,13 @@ import hashlib
 import json
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import cast
 
 import msgspec
 
-from eitestd.alerts.messages import Alert, Message, new_alert, transition_message
-from eitestd.alerts.notified import NOTHING, NotifiedState, has_run_out
+from eitestd.alerts.messages import NOTHING, Alert, Message, NotifiedState, new_alert, transition_message
 from eitestd.alerts.outbox import Outbox
 from eitestd.config.alerts import Alerts, Kind
 from eitestd.config.monitors import Monitor
@@ -87,7 +86,7 @@ class ShardAlerts:
             alert
             for notified in self._notified.values()
             for alert in notified.alerts
-            if not has_run_out(alert, now_s)
+            if not alert.has_run_out(now_s)
         ]
 
     def follow_context(self) -> None:
@@ -106,20 +105,13 @@ class ShardAlerts:
         """Whether a crash now could repeat an alert."""
         return bool(self._changed) or any(outbox.has_changed for outbox in self._wanted.get("webhook", ()))
 
-    def changes(self) -> dict[str, bytes | None]:
-        """The checkpoint's entries that changed since the last call."""
-        changed, self._changed = self._changed, set()
-        changes = {
-            _notified_key(key): self._encode(key) if key in self._notified else None for key in changed
-        }
+    def changes(self, is_whole: bool = False) -> dict[str, bytes | None]:
+        """The checkpoint's entries that changed since the last call, or all. None deletes one."""
+        keys, self._changed = self._notified.keys() if is_whole else self._changed, set()
+        changes = {_NOTIFIED + json.dumps(key): self._encode(key) for key in keys}
         for outbox in self._outboxes.values():
-            changes |= outbox.changes()
+            changes |= outbox.changes(is_whole)
         return changes
-
-    def snapshot(self) -> Iterator[tuple[str, bytes]]:
-        """Every entry as it is now. Another thread may read them."""
-        entries = [(_notified_key(key), self._encode(key)) for key in self._notified]
-        return iter(entries + [entry for outbox in self._outboxes.values() for entry in outbox.snapshot()])
 
     def _tell_news(self, changes: ResultChanges, latest: Mapping[PairKey, Transition]) -> None:
         def transition_to(pair: PairResult) -> Transition | None:
@@ -160,7 +152,7 @@ class ShardAlerts:
     def _resolve(self, alerts: Iterable[Alert], now_s: float) -> list[str]:
         names = []
         for alert in alerts:
-            if has_run_out(alert, now_s):
+            if alert.has_run_out(now_s):
                 for outbox in self._wanted.get("alertmanager", ()):
                     outbox.withdraw(_slot(alert))
             else:
@@ -193,12 +185,8 @@ class ShardAlerts:
         else:
             self._notified[key] = notified
 
-    def _encode(self, key: PairKey) -> bytes:
-        return msgspec.msgpack.encode(self._notified[key])
-
-
-def _notified_key(key: PairKey) -> str:
-    return _NOTIFIED + json.dumps(key)
+    def _encode(self, key: PairKey) -> bytes | None:
+        return msgspec.msgpack.encode(self._notified[key]) if key in self._notified else None
 
 
 def _slot(alert: Alert) -> str:

@@ -13,6 +13,7 @@ from eitestd.cli.replay import replay
 from eitestd.cli.run import run
 from eitestd.cli.scan import scan
 from eitestd.model.errors import InputError, RunError
+from eitestd.model.words import printable
 
 app = typer.Typer(
     help="Tells when a sensor stream starts or stops carrying information about an event.",
@@ -47,7 +48,5 @@ def main() -> None:
     try:
         app(prog_name="eitestd")
     except (InputError, RunError) as error:
-        from eitestd.cli.terminal import printable
-
         print("\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

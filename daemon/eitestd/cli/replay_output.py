@@ -33,20 +33,11 @@ def print_json(transitions: Sequence[Transition], results: Sequence[PairResult])
 
 def print_tables(transitions: Sequence[Transition], results: Sequence[PairResult]) -> None:
     if transitions:
-        print_table(
-            ("time", "monitor", "site", "stream", "from", "to", "p-value"),
-            (
-                (
-                    format_time(made.time_us),
-                    *made.pair.key,
-                    made.before,
-                    made.after,
-                    figure(made.pair.p_value),
-                )
-                for made in transitions
-            ),
-            text_columns=6,
+        rows = (
+            (format_time(made.time_us), *made.pair.key, made.before, made.after, figure(made.pair.p_value))
+            for made in transitions
         )
+        print_table(("time", "monitor", "site", "stream", "from", "to", "p-value"), rows, text_columns=6)
         print()
     if results:
         print_results(results)

@@ -1,9 +1,8 @@
 """`eitestd run`: the daemon."""
 
-from enum import StrEnum
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -13,26 +12,16 @@ if TYPE_CHECKING:
     from eitestd.config.root import Config
     from eitestd.service.pipeline import Pipeline
 
-
-class LogLevel(StrEnum):
-    DEBUG = "debug"
-    INFO = "info"
-    WARNING = "warning"
-    ERROR = "error"
-
-
-class LogFormat(StrEnum):
-    AUTO = "auto"
-    JSON = "json"
-    TEXT = "text"
+LogLevel = Literal["debug", "info", "warning", "error"]
+LogFormat = Literal["auto", "json", "text"]
 
 
 def run(
     config_path: Annotated[Path, typer.Option("--config", "-c", metavar="FILE", help="The config file.")],
-    log_level: Annotated[LogLevel, typer.Option(help="The least severe lines to log.")] = LogLevel.INFO,
+    log_level: Annotated[LogLevel, typer.Option(help="The least severe lines to log.")] = "info",
     log_format: Annotated[
         LogFormat, typer.Option(help="auto is text on a terminal and JSON lines elsewhere.")
-    ] = LogFormat.AUTO,
+    ] = "auto",
 ) -> None:
     """Read Kafka, test every pair, and serve the results to Prometheus.
 

@@ -1,5 +1,6 @@
 """`eitestd scan`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -20,20 +21,13 @@ from eitestd.stats.options import Adjust, Kind, Null, Signal, Test
 Aggregate = Literal["mean", "last", "sum", "min", "max", "count"]
 
 
-def _event(help_: str, metavar: str, *flags: str) -> Any:
-    return typer.Option(*flags, help=help_, metavar=metavar, rich_help_panel="The event")
+def _option(panel: str, help_: str, metavar: str | None = None, *flags: str) -> Any:
+    return typer.Option(*flags, help=help_, metavar=metavar, rich_help_panel=panel)
 
 
-def _streams(help_: str, metavar: str | None = None, *flags: str) -> Any:
-    return typer.Option(*flags, help=help_, metavar=metavar, rich_help_panel="The streams")
-
-
-def _test(help_: str, metavar: str | None = None, *flags: str) -> Any:
-    return typer.Option(*flags, help=help_, metavar=metavar, rich_help_panel="The test")
-
-
-def _output(help_: str, metavar: str | None = None, *flags: str) -> Any:
-    return typer.Option(*flags, help=help_, metavar=metavar, rich_help_panel="Output")
+_event, _streams, _test, _output = (
+    partial(_option, panel) for panel in ("The event", "The streams", "The test", "Output")
+)
 
 
 def scan(

@@ -13,10 +13,10 @@ from eitestd.cli.terminal import (
     print_bytes,
     print_json_lines,
     print_table,
-    printable,
     write_output,
 )
 from eitestd.files.options import ReadOptions
+from eitestd.model.words import printable
 from eitestd.scan.event import add_events
 from eitestd.scan.plan import Request, plan_scan
 from eitestd.scan.ranking import rank_streams

@@ -11,23 +11,7 @@ from eitestd.model.times import parse_duration
 
 _MOST_MONITORS = 3
 _MOST_LISTED = 12
-_STEPS = (
-    "1ms",
-    "10ms",
-    "100ms",
-    "1s",
-    "5s",
-    "10s",
-    "15s",
-    "30s",
-    "1m",
-    "2m",
-    "5m",
-    "10m",
-    "15m",
-    "30m",
-    "1h",
-)
+_STEPS = "1ms 10ms 100ms 1s 5s 10s 15s 30s 1m 2m 5m 10m 15m 30m 1h"
 _JITTER = 0.05
 _TO_FILL_IN = (
     "  - name: my_monitor",
@@ -109,7 +93,7 @@ def _step(streams: Sequence[Series]) -> str:
     if not every_us:
         return "1m"
     usual_us = sorted(every_us)[len(every_us) // 2] * (1 - _JITTER)
-    return next((step for step in _STEPS if parse_duration(step) >= usual_us), "1d")
+    return next((step for step in _STEPS.split() if parse_duration(step) >= usual_us), "1d")
 
 
 def _names(key: str, streams: Sequence[Series]) -> list[str]:

@@ -11,15 +11,9 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.text import Text
 
 from eitestd.model.errors import InputError
+from eitestd.model.words import printable
 
 STATE_STYLES = {"coupled": "green", "lost": "bold red", "stale": "yellow", "warming": "dim"}
-
-
-def printable(text: str) -> str:
-    """The text with its control characters spelt out, so that a name cannot steer the terminal."""
-    if text.isprintable():
-        return text
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def figure(value: float | None, spec: str = ".2g") -> str:

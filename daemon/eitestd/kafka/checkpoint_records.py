@@ -4,12 +4,13 @@ An entry's packed value is cut into records keyed `entry/N/KEY`. A record keyed 
 Compaction leaves the newest record of each key, which is the newest checkpoint.
 """
 
+import contextlib
 import os
 import tempfile
 import weakref
 from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
 from itertools import count, takewhile
-from typing import BinaryIO
 
 from eitestd.state.errors import Damaged
 from eitestd.state.format import Head, checksum, pack, unpack
@@ -66,17 +67,13 @@ class CheckpointReader:
         self._place = place
         self._spool = Spool()
         self._whole: dict[bytes, Ticket] = {}
-        self._head = Head(0, 0)
+        self.head = Head(0, 0)
         self._since: dict[bytes, Ticket | None] = {}
         """The records after that checkpoint."""
         self._checksums: dict[bytes, int] = {}
         self._digest = 0
         self.is_damaged = False
         """Whether what has been read so far ends in anything but a whole checkpoint."""
-
-    @property
-    def generation(self) -> int:
-        return self._head.generation
 
     def add(self, key: bytes | None, value: bytes | None) -> None:
         if key == _HEAD:
@@ -93,7 +90,7 @@ class CheckpointReader:
         }
         for key, value in repairs.items():
             _note(self._checksums, key, value)
-        return _Entries(self._whole, self._spool), CheckpointWriter(self._checksums, self._head, repairs)
+        return _Entries(self._whole, self._spool), CheckpointWriter(self._checksums, self.head, repairs)
 
     def _accept(self, data: bytes | None) -> bool:
         try:
@@ -108,7 +105,7 @@ class CheckpointReader:
                 self._whole.pop(key, None)
             else:
                 self._whole[key] = ticket
-        self._head, self._since = head, {}
+        self.head, self._since = head, {}
         return True
 
 
@@ -119,34 +116,24 @@ class Spool:
     """
 
     def __init__(self) -> None:
-        self._held_bytes = 0
-        self._file: BinaryIO | None = None
-        self._file_bytes = 0
-        self._can_spill = True
+        self._bytes = 0
 
     def put(self, value: bytes) -> Ticket:
-        if self._can_spill and self._held_bytes + len(value) > IN_MEMORY_BYTES:
-            try:
-                self._can_spill = os.pwrite(self._descriptor(), value, self._file_bytes) == len(value)
-            except OSError:
-                self._can_spill = False
-            if self._can_spill:
-                self._file_bytes += len(value)
-                return self._file_bytes - len(value), len(value)
-        self._held_bytes += len(value)
+        offset, self._bytes = self._bytes, self._bytes + len(value)
+        if self._bytes > IN_MEMORY_BYTES:
+            with contextlib.suppress(OSError):
+                if os.pwrite(self._descriptor, value, offset) == len(value):
+                    return offset, len(value)
         return value
 
     def get(self, ticket: Ticket) -> bytes:
-        if isinstance(ticket, bytes):
-            return ticket
-        offset, length = ticket
-        return os.pread(self._descriptor(), length, offset)
+        return ticket if isinstance(ticket, bytes) else os.pread(self._descriptor, ticket[1], ticket[0])
 
+    @cached_property
     def _descriptor(self) -> int:
-        if self._file is None:
-            self._file = tempfile.TemporaryFile()  # noqa: SIM115
-            weakref.finalize(self, self._file.close)
-        return self._file.fileno()
+        file = tempfile.TemporaryFile()  # noqa: SIM115
+        weakref.finalize(self, file.close)
+        return file.fileno()
 
 
 class _Entries(Mapping[str, bytes]):

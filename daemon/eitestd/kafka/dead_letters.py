@@ -29,8 +29,8 @@ _LAST_LETTERS_S = 2.0
 
 
 class _Letter(NamedTuple):
-    key: bytes | None
     value: bytes | None
+    key: bytes | None
     headers: list[tuple[str, bytes]]
     size: int
 
@@ -93,21 +93,15 @@ class DeadLetters:
     async def _send_some(self, producer: Any) -> None:
         letters = list(islice(self._queue, _BATCH_LETTERS))
         # Stamped with the present time: with the message's own, retention could delete it at once.
-        sends = [
-            await producer.send(self._topic, value, key, headers=headers)
-            for key, value, headers, _ in letters
-        ]
-        for letter, outcome in zip(
-            letters, await asyncio.gather(*sends, return_exceptions=True), strict=True
-        ):
+        sends = [await producer.send(self._topic, *letter[:2], headers=letter.headers) for letter in letters]
+        for outcome in await asyncio.gather(*sends, return_exceptions=True):
             if isinstance(outcome, MessageSizeTooLargeError):
                 self._counts["dropped"] += 1
             elif isinstance(outcome, BaseException):
                 raise outcome
             else:
                 self._counts["sent"] += 1
-            self._queue.popleft()
-            self._queued_bytes -= letter.size
+            self._queued_bytes -= self._queue.popleft().size
         self._health.problem("dead_letters", None)
         if not self._queue:
             self._has_letters.clear()
@@ -133,4 +127,4 @@ def _letter(reject: Reject) -> _Letter:
     if key is None and value is None:
         value = b""  # aiokafka sends no record that has neither
     headers += [(f"eitestd_{name}", str(text).encode()) for name, text in about.items()]
-    return _Letter(key, value, headers, len(value or b"") + extras + _OVERHEAD_BYTES)
+    return _Letter(value, key, headers, len(value or b"") + extras + _OVERHEAD_BYTES)

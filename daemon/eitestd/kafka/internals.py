@@ -12,16 +12,9 @@ from contextvars import ContextVar
 from itertools import chain, dropwhile
 from typing import Any, NamedTuple
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka import AIOKafkaConsumer, TopicPartition, errors
 from aiokafka.client import ConnectionGroup, CoordinationType
 from aiokafka.consumer import fetcher
-from aiokafka.errors import (
-    CorruptRecordException,
-    KafkaConnectionError,
-    KafkaError,
-    RebalanceInProgressError,
-    for_code,
-)
 from aiokafka.protocol.commit import OffsetCommitRequest
 from aiokafka.protocol.group import HeartbeatRequest
 from aiokafka.protocol.metadata import MetadataRequest
@@ -71,7 +64,7 @@ class _PartitionRecords(fetcher.PartitionRecords):  # type: ignore[misc]
         while self._records.has_next():
             batch = self._records.next_batch()
             if not batch.validate_crc():
-                raise CorruptRecordException(f"Invalid CRC - {self._tp}")
+                raise errors.CorruptRecordException(f"Invalid CRC - {self._tp}")
             if not batch.is_control_batch and not (batch.is_transactional and self._is_aborted(batch)):
                 batches.append(batch)
             elif batch.is_control_batch and self._is_aborted(batch) and self._contains_abort_marker(batch):
@@ -135,7 +128,7 @@ class Coordinator:
     async def confirm(self, member: Member) -> None:
         """Raise unless the broker counts `member` in the group."""
         response = await self._send(HeartbeatRequest(self._group_id, *member))
-        if response.error_code != RebalanceInProgressError.errno:
+        if response.error_code != errors.RebalanceInProgressError.errno:
             self._check(response.error_code)
 
     async def _send(self, request: Any) -> Any:
@@ -143,14 +136,14 @@ class Coordinator:
             self._node = await self._client.coordinator_lookup(CoordinationType.GROUP, self._group_id)
         try:
             return await self._client.send(self._node, request, group=ConnectionGroup.COORDINATION)
-        except KafkaError:
+        except errors.KafkaError:
             self._node = None
             raise
 
     def _check(self, code: int) -> None:
         if code:
             self._node = None
-            raise for_code(code)()
+            raise errors.for_code(code)()
 
 
 @contextlib.contextmanager
@@ -164,10 +157,10 @@ def naming_the_cause() -> Iterator[None]:
     logging.getLogger("aiokafka").addFilter(_note_cause)
     try:
         yield
-    except KafkaConnectionError as error:
+    except errors.KafkaConnectionError as error:
         if not causes:
             raise
-        raise KafkaConnectionError("; ".join(dict.fromkeys(map(_words, causes)))) from error
+        raise errors.KafkaConnectionError("; ".join(dict.fromkeys(map(_words, causes)))) from error
     finally:
         _causes.reset(token)
 
@@ -192,7 +185,7 @@ def _words(cause: BaseException) -> str:
         return f"the broker's certificate is not trusted ({cause.verify_message}); check kafka.tls"
     if isinstance(cause, ssl.SSLError):
         return f"TLS failed ({getattr(cause, 'reason', None) or cause}); check kafka.tls"
-    if isinstance(cause, KafkaConnectionError | ConnectionResetError):
+    if isinstance(cause, errors.KafkaConnectionError | ConnectionResetError):
         return "the broker closed the connection; check that kafka.tls and kafka.sasl fit its listener"
     if isinstance(cause, TimeoutError):
         return "no answer in time"

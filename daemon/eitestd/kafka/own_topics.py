@@ -4,15 +4,9 @@ import asyncio
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from aiokafka import errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
-from aiokafka.errors import (
-    KafkaError,
-    PolicyViolationError,
-    TopicAlreadyExistsError,
-    TopicAuthorizationFailedError,
-    for_code,
-)
 
 from eitestd.config.root import Config
 from eitestd.kafka.internals import naming_the_cause
@@ -66,29 +60,26 @@ async def ensure_topic(
                 _check_holds_checkpoints(topic, await _settings(admin, topic))
             [description] = await admin.describe_topics([topic])
             if description["error_code"]:
-                raise for_code(description["error_code"])(topic)
+                raise errors.for_code(description["error_code"])(topic)
             return len(description["partitions"])
     finally:
         await admin.close()
 
 
 async def _create(admin: Any, topic: str, partitions: int, config: Mapping[str, str]) -> None:
-    new = NewTopic(topic, partitions, await _replication_factor(admin), topic_configs=dict(config))
+    # Months of evidence should outlive a broker, and a cluster's own default is often 1.
+    replicas = min(3, len((await admin.describe_cluster())["brokers"]))
+    new = NewTopic(topic, partitions, replicas, topic_configs=dict(config))
     for _, code, *message in (await admin.create_topics([new])).topic_errors:
-        error = for_code(code)
-        if error in (TopicAuthorizationFailedError, PolicyViolationError):
+        error = errors.for_code(code)
+        if error in (errors.TopicAuthorizationFailedError, errors.PolicyViolationError):
             settings = "".join(f", {name}={value}" for name, value in config.items())
             raise RunError(
                 f"topic {topic}: Kafka does not let eitestd create it ({error.__name__}); "
                 f"create it with {partitions} partitions{settings}"
             )
-        if code and error is not TopicAlreadyExistsError:
-            raise KafkaError(f"cannot create topic {topic}: {error.__name__} {message}")
-
-
-async def _replication_factor(admin: Any) -> int:
-    """Months of evidence should outlive a broker, and a cluster's own default is often 1."""
-    return min(3, len((await admin.describe_cluster())["brokers"]))
+        if code and error is not errors.TopicAlreadyExistsError:
+            raise errors.KafkaError(f"cannot create topic {topic}: {error.__name__} {message}")
 
 
 async def _settings(admin: Any, topic: str) -> dict[str, str]:

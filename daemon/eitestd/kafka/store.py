@@ -9,14 +9,7 @@ from collections.abc import Awaitable, Iterable, Iterator, Mapping
 from contextlib import AsyncExitStack
 from typing import Any, TypeVar
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
-from aiokafka.errors import (
-    IllegalOperation,
-    InvalidProducerEpoch,
-    KafkaError,
-    ProducerFenced,
-    TransactionalIdAuthorizationFailed,
-)
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, errors
 
 from eitestd.kafka.checkpoint_records import CHUNK_BYTES, CheckpointReader, CheckpointWriter, KeyValue
 from eitestd.kafka.client import BROKER_ERRORS, started
@@ -44,7 +37,6 @@ class KafkaStore(Store):
         self._clients = AsyncExitStack()
         self._producer: Any = None
         self._writer: CheckpointWriter | None = None
-        self._is_fenced = False
         self.damage = []
 
     async def load(self) -> Mapping[str, bytes]:
@@ -58,8 +50,8 @@ class KafkaStore(Store):
             raise
         if reader.is_damaged:
             outcome = "no whole checkpoint is left, so windows start empty"
-            if reader.generation:
-                outcome = f"checkpoint {reader.generation} is used"
+            if reader.head.generation:
+                outcome = f"checkpoint {reader.head.generation} is used"
             self.damage.append(f"{self._place}: the last checkpoint is damaged; {outcome}")
         entries, self._writer = reader.finish()
         return entries
@@ -71,21 +63,18 @@ class KafkaStore(Store):
         await self._write(entries, is_whole=True)
 
     async def close(self) -> None:
-        self._writer, self._is_fenced = None, False
+        self._writer = None
         await self._clients.aclose()
 
     async def _write(self, changes: Iterable[tuple[str, bytes | None]], is_whole: bool) -> None:
-        if self._is_fenced:
-            raise Fenced(f"{self._place} has another owner")
         writer, self._writer = self._writer, None
         if writer is None:
             raise InDoubt(f"{self._place} must be loaded before it is saved")
         try:
             await self._commit(writer.records(changes, is_whole))
-        except (ProducerFenced, InvalidProducerEpoch):
-            self._is_fenced = True
+        except (errors.ProducerFenced, errors.InvalidProducerEpoch):
             raise Fenced(f"{self._place} has another owner") from None
-        except (IllegalOperation, AssertionError) as error:
+        except (errors.IllegalOperation, AssertionError) as error:
             # How aiokafka refuses a call once its background task has failed.
             raise InDoubt(f"{self._place}: the transaction broke off") from error
         except BROKER_ERRORS as error:
@@ -102,8 +91,10 @@ class KafkaStore(Store):
         )
         try:
             await _step(self._clients.enter_async_context(started(self._producer)))
-        except TransactionalIdAuthorizationFailed:
-            raise KafkaError(f"the Kafka user may not use the transactional id {transactional_id}") from None
+        except errors.TransactionalIdAuthorizationFailed:
+            raise errors.KafkaError(
+                f"the Kafka user may not use the transactional id {transactional_id}"
+            ) from None
 
     async def _read(self) -> CheckpointReader:
         partition, reader = self._partition, CheckpointReader(self._place)

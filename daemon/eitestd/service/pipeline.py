@@ -10,7 +10,6 @@ from eitestd.alerts.delivery import Delivery, Senders
 from eitestd.config.root import Config
 from eitestd.model.results import PairDetail, PairKey, State, Transition
 from eitestd.model.runtime import describe, log, race
-from eitestd.model.source import Sink
 from eitestd.model.status import Health, Status
 from eitestd.model.times import SECOND
 from eitestd.service.decoder import Decoder
@@ -26,7 +25,9 @@ DAMAGE_SHOWN_S = 3_600.0
 REOPENED_WITHIN_S = 60.0
 
 
-class Pipeline(Sink):
+class Pipeline:
+    """The Sink of model/source.py."""
+
     def __init__(
         self,
         config: Config,
@@ -43,22 +44,14 @@ class Pipeline(Sink):
         self.has_left_a_restore = False
         """Whether a thread may still be restoring a shard that is no longer wanted."""
         self._reports = Reports(self.status, self.health, on_transition)
-        self._decoder = Decoder(config, self.status, self.health, self._reports)
+        self.decoder = Decoder(config, self.status, self.health, self._reports)
         self._store_of = store_of
-        self._shards: dict[int, Shard] = {}
+        self.shards: dict[int, Shard] = {}
         self._closing: set[asyncio.Task[None]] = set()
         self._save_failures: dict[int, tuple[str, float]] = {}
         self._worker = Worker()
         self._pool = RetestPool(self.status.test_durations)
         self._count_from_zero()
-
-    @property
-    def decoder(self) -> Decoder:
-        return self._decoder
-
-    @property
-    def shards(self) -> dict[int, Shard]:
-        return self._shards
 
     async def run(self) -> None:
         try:
@@ -88,13 +81,13 @@ class Pipeline(Sink):
             if shard.is_broken:
                 await shard.close()
             else:
-                shard.worker, self._shards[number] = self._worker, shard
+                shard.worker, self.shards[number] = self._worker, shard
                 self.delivery.open(shard.alerts)
                 self._note_change()
 
     async def close_shards(self, numbers: Collection[int], timeout_s: float) -> None:
         for number in numbers:
-            task = asyncio.create_task(self._close(self._shards.pop(number), timeout_s))
+            task = asyncio.create_task(self._close(self.shards.pop(number), timeout_s))
             self._closing.add(task)
             task.add_done_callback(self._closing.discard)
             self._note_change()
@@ -102,12 +95,12 @@ class Pipeline(Sink):
             await asyncio.wait(self._closing)
 
     async def save(self, timeout_s: float) -> None:
-        if self._shards:
-            await asyncio.wait([shard.save() for shard in self._shards.values()], timeout=timeout_s)
+        if self.shards:
+            await asyncio.wait([shard.save() for shard in self.shards.values()], timeout=timeout_s)
 
     def withhold(self, sites: Collection[str]) -> None:
         self._reports.withheld_sites = frozenset(sites)
-        for shard in self._shards.values():
+        for shard in self.shards.values():
             shard.alerts.has_missed_changes = True
 
     async def settle(self) -> None:
@@ -119,16 +112,16 @@ class Pipeline(Sink):
     async def detail(self, key: PairKey) -> PairDetail | None:
         if key.site in self._reports.withheld_sites:
             return None
-        engines = [shard.engine for shard in self._shards.values()]
+        engines = [shard.engine for shard in self.shards.values()]
         return await self._worker.read(lambda: next(filter(None, (e.detail(key) for e in engines)), None))
 
     async def reconfigure(self, config: Config) -> None:
         self.config = config
-        self._decoder.reconfigure(config)
+        self.decoder.reconfigure(config)
         self.delivery.reconfigure(config)
         self._count_from_zero()
         self._reports.monitors_with_events.clear()
-        for shard in list(self._shards.values()):
+        for shard in list(self.shards.values()):
             await shard.reconfigure(config)
         self._note_change()
         await self._advance()
@@ -143,7 +136,7 @@ class Pipeline(Sink):
             alarm.cancel()
             self.status.is_healthy = True
             self.health.problem("delivery", self.delivery.problem())
-            self._decoder.publish_hints()
+            self.decoder.publish_hints()
             await asyncio.sleep(BEAT_S)
         raise self._worker.error
 
@@ -156,24 +149,24 @@ class Pipeline(Sink):
         every_s = self.config.state.save_every / SECOND
         while True:
             await asyncio.sleep(min(every_s, BEAT_S) / 2)
-            for shard in self._shards.values():
+            for shard in self.shards.values():
                 self._note_outcome(shard)
                 if shard.is_save_due(every_s):
                     shard.save()
-            if broken := [number for number, shard in self._shards.items() if shard.is_broken]:
+            if broken := [number for number, shard in self.shards.items() if shard.is_broken]:
                 await self.close_shards(broken, BEAT_S)
             # In a group, a shard is opened anew after a failed save. That does not end the problem.
             problems = (
                 f"Checkpoints cannot be saved: {failure}. The last one is intact."
                 for number, (failure, at_s) in self._save_failures.items()
-                if number in self._shards or time.monotonic() - at_s < REOPENED_WITHIN_S
+                if number in self.shards or time.monotonic() - at_s < REOPENED_WITHIN_S
             )
             self.health.problem("checkpoint", next(problems, None))
-            saved_us = (shard.saved_us for shard in self._shards.values())
+            saved_us = (shard.saved_us for shard in self.shards.values())
             self.status.checkpoint_us = min(filter(None, saved_us), default=None)
 
     async def _advance(self) -> None:
-        for shard in list(self._shards.values()):
+        for shard in list(self.shards.values()):
             # A report that was made and not taken would lose its transitions.
             await asyncio.shield(shard.advance())
         self._publish()
@@ -181,7 +174,7 @@ class Pipeline(Sink):
     async def _retest(self) -> int:
         """One bounded round: ingest gets its turn on the worker between two."""
         tested = 0
-        for shard in list(self._shards.values()):
+        for shard in list(self.shards.values()):
             tested += await self._worker.call(partial(shard.engine.retest, time.monotonic(), self._pool.map))
         return tested
 
@@ -197,9 +190,9 @@ class Pipeline(Sink):
         await shard.close()
 
     def _publish(self) -> None:
-        status, shards = self.status, self._shards.values()
+        status, shards = self.status, self.shards.values()
         self._reports.publish(shard.results for shard in shards)
-        status.shards = sorted(self._shards)
+        status.shards = sorted(self.shards)
         status.newest_time_us = max(filter(None, (shard.newest_time_us for shard in shards)), default=None)
         status.caught_up = not (self.expects_shards or status.is_restoring) and all(
             shard.is_caught_up for shard in shards

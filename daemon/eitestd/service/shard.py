@@ -39,23 +39,6 @@ def read_positions(entry: bytes) -> dict[str, Position]:
     return saved.ingested | {f"forwarded/{name}": position for name, position in saved.forwarded.items()}
 
 
-class _EngineEntries(Mapping[str, bytes]):
-    """A checkpoint without the entries of the service and of alerts. A store reads an entry when asked."""
-
-    def __init__(self, entries: Mapping[str, bytes]) -> None:
-        self._entries = entries
-        self._keys = [key for key in entries if not key.startswith((POSITIONS_KEY, PREFIX))]
-
-    def __getitem__(self, key: str) -> bytes:
-        return self._entries[key]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._keys)
-
-    def __len__(self) -> int:
-        return len(self._keys)
-
-
 class Shard(ShardSink):
     """It lives on the event loop, and touches its engine only in jobs on its worker."""
 
@@ -140,11 +123,11 @@ class Shard(ShardSink):
         entries = await self.store.load()
         resets = await self.worker.call(partial(self._restore, entries))
         self._take(await self.worker.call(self._report))
-        text = "no checkpoint yet" if resets is None else "checkpoint restored"
+        text = "checkpoint restored" if entries else "no checkpoint yet"
         log.info(
             text, shard=self.number, pairs=len(self.results), took_s=round(time.monotonic() - start_s, 3)
         )
-        self._log_resets(resets or {})
+        self._log_resets(resets)
         del entries  # a store may hold them in memory
         if self.engine.is_migrated:
             self._needs_everything = True
@@ -226,7 +209,6 @@ class Shard(ShardSink):
 
         # 1. Note the positions. Jobs run in order, so the next one sees just the rows up to them.
         positions = dict(self.positions)
-        own = {POSITIONS_KEY: msgspec.json.encode(_SavedPositions(positions))}
 
         # 2. Take what changed in the engine. For a whole save, keep the engine still until it is read.
         taking = self.worker.call(lambda: (self._report(), {} if is_whole else self.engine.changes()))
@@ -235,12 +217,13 @@ class Shard(ShardSink):
 
             # 3. Queue the alerts of every transition up to that moment, so that none is lost with a crash.
             self._take(report)
-            changes |= own | self.alerts.changes()
+            changes |= self.alerts.changes(is_whole)
+            changes[POSITIONS_KEY] = msgspec.json.encode(_SavedPositions(positions))
 
             # 4. Write it all at once. Changes that fail go with the next save, unless that one is whole.
             if is_whole:
                 self._unsaved = {}
-                await store.replace(self._entries(own | dict(self.alerts.snapshot())))
+                await store.replace(self._everything(changes))
             else:
                 self._unsaved |= changes
                 await store.save(self._unsaved)
@@ -265,19 +248,15 @@ class Shard(ShardSink):
 
     # What runs off the event loop
 
-    def _restore(self, entries: Mapping[str, bytes]) -> dict[str, str] | None:
-        if not entries:
-            return None
+    def _restore(self, entries: Mapping[str, bytes]) -> dict[str, str]:
         if POSITIONS_KEY in entries:
             self.positions = read_positions(entries[POSITIONS_KEY])
         self.alerts.restore({key: entries[key] for key in entries if key.startswith(PREFIX)})
-        resets = self.engine.restore(_EngineEntries(entries))
-        self._reported = Counter(self.engine.rejected), self.engine.matched, self.engine.unmatched
-        return resets
+        return self.engine.restore(entries) if entries else {}
 
-    def _entries(self, own: Mapping[str, bytes]) -> Iterator[tuple[str, bytes]]:
+    def _everything(self, others: Mapping[str, bytes | None]) -> Iterator[tuple[str, bytes]]:
         yield from self.engine.snapshot()
-        yield from own.items()
+        yield from ((key, value) for key, value in others.items() if value is not None)
 
     def _ingest(self, batch: Batch, partition: str) -> None:
         self.engine.ingest(batch, partition)

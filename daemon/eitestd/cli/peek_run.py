@@ -1,23 +1,90 @@
-"""What `eitestd peek` prints."""
+"""Runs `eitestd peek` and prints what it found."""
+
+import asyncio
+from contextlib import aclosing
+from pathlib import Path
 
 import numpy as np
 
 from eitestd.cli.starter import starter_monitors
-from eitestd.cli.terminal import print_table, printable
-from eitestd.formats.hints import advise_format, excerpt
+from eitestd.cli.terminal import note, print_table
+from eitestd.config.loader import load_config
+from eitestd.config.monitors import Monitor
+from eitestd.config.root import Config
+from eitestd.formats.decoding import InputDecoder
+from eitestd.formats.hints import Hints, advise_format, excerpt
 from eitestd.formats.inventory import Inventory, Row, Series, TopicInventory, rows_of
+from eitestd.formats.schema_registry import RegistryDown
+from eitestd.kafka.client import BROKER_ERRORS
+from eitestd.kafka.internals import silence_aiokafka
+from eitestd.kafka.metadata import InputTopics, connect
+from eitestd.kafka.sample import sample
+from eitestd.model.errors import InputError, RunError
+from eitestd.model.runtime import describe, now_us
 from eitestd.model.times import DAY, HOUR, MILLISECOND, MINUTE, SECOND, format_duration, format_time
-from eitestd.model.words import counted, listed
+from eitestd.model.words import counted, listed, printable
 
+_EMPTY_TOPIC_WAIT_S = 5.0
+_CONNECT_TIMEOUT_S = 15
+_MOST_READINGS = 1_000_000
 _MOST_ROWS = 6
 _MOST_SERIES = 200
 _TEXT_LENGTH = 40
 
 
-def print_report(survey: Inventory, hints: list[str]) -> None:
-    for name, topic in sorted(survey.topics.items()):
+def run_peek(config_path: Path, messages: int) -> None:
+    class UnfinishedConfig(Config):
+        monitors: tuple[Monitor, ...] = ()
+
+    config = load_config(config_path, model=UnfinishedConfig)
+    if not config.inputs:
+        raise InputError(f"{config_path}: inputs: there is no topic to read; add - {{topic: metrics}}")
+    silence_aiokafka()
+    hints = Hints(config.monitors)
+    inventory = asyncio.run(_take_inventory(config, hints, messages))
+    print_report(inventory, list(hints.about_monitors().values()))
+
+
+async def _take_inventory(config: Config, hints: Hints, messages: int) -> Inventory:
+    inventory = Inventory()
+    try:
+        async with asyncio.timeout(_CONNECT_TIMEOUT_S) as deadline, connect(config.kafka) as metadata:
+            deadline.reschedule(None)
+            topics = await InputTopics.find(config, metadata)
+            if absent := topics.missing + topics.unmatched_patterns:
+                existing = listed(sorted(await metadata.partition_counts(None)), most=30)
+                lack = f"Kafka has no topic {listed(absent)}; it has {existing}"
+                if not topics.partition_counts:
+                    raise RunError(lack)
+                note(lack)
+            inventory.topics = {t: TopicInventory(topics.input_of(t)) for t in topics.partition_counts}
+            decoders = {name: InputDecoder(t.input_, config.limits) for name, t in inventory.topics.items()}
+            partitions = list(filter(topics.has, topics.partitions))
+            sampling = sample(config.kafka, metadata, partitions, messages, _EMPTY_TOPIC_WAIT_S)
+            async with aclosing(sampling):
+                async for records in sampling:
+                    decoder = decoders[records[0].topic]
+                    await decoder.prepare(records)
+                    decoded = decoder.decode(records, now_us())
+                    inventory.add(records, decoded)
+                    hints.observe(topics.input_of(records[0].topic), records, decoded)
+                    if (count := inventory.row_count) >= _MOST_READINGS:
+                        note(f"Stopped at {count:,} readings; lower --messages to see every topic")
+                        break
+    except RegistryDown as error:
+        raise RunError(str(error)) from None
+    except BROKER_ERRORS as error:
+        servers = ", ".join(config.kafka.bootstrap_servers)
+        raise RunError(
+            f"cannot read Kafka at {servers} ({describe(error)}); start it, or check the kafka section"
+        ) from None
+    return inventory
+
+
+def print_report(inventory: Inventory, hints: list[str]) -> None:
+    for name, topic in sorted(inventory.topics.items()):
         _print_topic(name, topic)
-    found = survey.series()
+    found = inventory.series()
     if found:
         _say(f"Sites: {listed(sorted({site for each in found for site in each.sites}))}")
         print()
