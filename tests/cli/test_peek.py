@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from aiokafka.admin import AIOKafkaAdminClient
 
-from eitestd.cli import peek as peek_module
+from eitestd.cli import peek_run
 from eitestd.config.loader import parse_config
 from tests.support import free_port, unique_name
 from tests.support.producers import home_assistant_state
@@ -20,7 +20,7 @@ START_S = 1_700_000_040
 
 @pytest.fixture
 def peek(cli, kafka, monkeypatch):
-    monkeypatch.setattr(peek_module, "_EMPTY_TOPIC_WAIT_S", 0.3)
+    monkeypatch.setattr(peek_run, "_EMPTY_TOPIC_WAIT_S", 0.3)
 
     def run(inputs, *arguments, **sections):
         config = {"kafka": {"bootstrap_servers": kafka.bootstrap}, "inputs": inputs, **sections}
