@@ -1,7 +1,7 @@
-"""A first start: says that kernels are being compiled, and has the other cores help.
+"""A first start: says that kernels are being compiled, and has another core help.
 
-A kernel is compiled at its first call. While the command compiles those that it needs first, child processes
-call those that it will need later, and so put them in the cache. If a child fails, only time is lost.
+A kernel is compiled at its first call. While the command compiles the engine's, a child process runs each
+monitor's test, whose kernels take about as long and are needed last. If the child fails, only time is lost.
 """
 
 import gc
@@ -27,10 +27,10 @@ def compiling(monitors: Sequence[Monitor], say: Callable[[str], object]) -> Iter
     def begin(can_cache: bool) -> None:
         once = "They are kept for next time." if can_cache else "Set NUMBA_CACHE_DIR to have them kept."
         say(f"Compiling kernels for this machine, which takes some seconds. {once}")
-        for name in _REHEARSALS if can_cache and CORES > 1 else ():
+        if can_cache and CORES > 1:
             with suppress(OSError):
                 # In a session of its own, so that Ctrl-C reaches only the command, which then ends it.
-                command = [sys.executable, "-P", "-m", __name__, name]
+                command = [sys.executable, "-P", "-m", __name__]
                 child = Popen(command, 0, stdin=PIPE, stdout=DEVNULL, stderr=DEVNULL, start_new_session=True)
                 children.callback(children.enter_context(child).kill)
                 pickle.dump(monitors, cast(BinaryIO, child.stdin))
@@ -41,15 +41,9 @@ def compiling(monitors: Sequence[Monitor], say: Callable[[str], object]) -> Iter
         yield
 
 
-def _test(monitor: Monitor) -> None:
-    shape = (4, monitor.max_lag + 2, 1 if monitor.kind in ("number", "category") else 2)
-    episodes = np.random.default_rng(0).random(shape)
-    eitest_window(episodes, np.arange(len(episodes)) * monitor.min_distance, monitor.window_options)
-
-
-_REHEARSALS = {"test": _test}
-
 if __name__ == "__main__":
     gc.disable()
-    for each in pickle.load(sys.stdin.buffer):
-        _REHEARSALS[sys.argv[1]](each)
+    for monitor in pickle.load(sys.stdin.buffer):
+        shape = (4, monitor.max_lag + 2, 1 if monitor.kind in ("number", "category") else 2)
+        episodes = np.random.default_rng(0).random(shape)
+        eitest_window(episodes, np.arange(len(episodes)), monitor.window_options)
