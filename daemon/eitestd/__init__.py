@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from eitestd.stats.adjust import q_values
-    from eitestd.stats.result import EITestResult
     from eitestd.stats.series import eitest
     from eitestd.stats.simulate import mean_impact, tail_impact, variance_impact
+    from eitestd.stats.window import EITestResult
 
 __all__ = ["EITestResult", "eitest", "mean_impact", "q_values", "tail_impact", "variance_impact"]
 
 # Loaded on first use, so that the command line starts without the numeric stack.
 _MODULES = {
-    "EITestResult": "result",
+    "EITestResult": "window",
     "eitest": "series",
     "mean_impact": "simulate",
     "q_values": "adjust",

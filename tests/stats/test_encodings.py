@@ -3,8 +3,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from eitestd.stats.edges import edges_of
-from eitestd.stats.encodings import category_code, graph_features, string_features
+from eitestd.stats.encodings import category_code, edges_of, graph_features, string_features
 
 
 def test_encodings_are_those_that_checkpoints_hold():

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.streams import KINDS, random_events
 from eitestd import eitest
-from eitestd.stats.sampling import lag_samples
+from tests.stats.samples import lag_samples
 
 EVENTS = np.arange(240) % 4 == 0
 NUMBERS = [None if step % 11 == 0 else step * 7 % 5 + 3 * (step % 4 == 1) for step in range(240)]

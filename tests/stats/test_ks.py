@@ -6,7 +6,7 @@ from scipy import special, stats
 
 from eitestd import eitest
 from eitestd.stats.ks import kolmogorov_survival
-from eitestd.stats.sampling import lag_samples
+from tests.stats.samples import lag_samples
 
 
 @pytest.mark.filterwarnings("ignore:ks_2samp")

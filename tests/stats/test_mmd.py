@@ -6,7 +6,7 @@ from scipy import stats
 
 from eitestd import eitest
 from eitestd.stats.mmd import chi_square_survival
-from eitestd.stats.sampling import lag_samples
+from tests.stats.samples import lag_samples
 
 
 def quadratic_mmd(x, y, bandwidth):

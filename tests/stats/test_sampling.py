@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from eitestd.stats.sampling import cut_episodes, lag_samples
+from eitestd.stats.sampling import cut_episodes
+from tests.stats.samples import lag_samples
 
 
 def test_next_event_cuts_an_episode_short():

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from eitestd import eitest
-from eitestd.stats.sampling import lag_samples
+from tests.stats.samples import lag_samples
 
 
 def test_pvalues_equal_scipys(untidy):

@@ -16,7 +16,7 @@ from eitestd.engine import Engine
 from eitestd.model.batch import BatchBuilder
 from eitestd.model.status import Status
 from eitestd.model.times import MINUTE, SECOND
-from eitestd.web.page import add_page_routes
+from eitestd.web.page.routes import add_page_routes
 from eitestd.web.server import listening
 from tests.support.environment import LOOPBACK
 

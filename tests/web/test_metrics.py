@@ -9,8 +9,7 @@ import aiohttp
 from eitestd.config.http import Http
 from eitestd.model.results import PairKey, PairResult, State
 from eitestd.model.status import Status
-from eitestd.web.metrics import Exposition
-from eitestd.web.pair_metrics import PairMetrics
+from eitestd.web.metrics import Exposition, PairMetrics
 from eitestd.web.server import listening, make_app
 from tests.support.daemon import Metrics
 from tests.support.environment import program

@@ -21,7 +21,7 @@ from eitestd.scan.event import add_events
 from eitestd.scan.plan import Request, plan_scan
 from eitestd.scan.ranking import rank_streams
 from eitestd.web.page.words import probability
-from eitestd.web.ranking import Ranking
+from eitestd.web.report import Ranking, report_html
 
 
 def run_scan(
@@ -57,8 +57,6 @@ def run_scan(
         note("Levels can hide an impact on a slow-moving stream; --signal both also tests its changes")
     note_dropped(plan.recording.dropped + dropped)
     if report:
-        from eitestd.web.report import report_html
-
         notes = [*plan.recording.notes, *plan.notes]
         write_output(report, report_html(ranking, [path.name for path in files], notes).encode())
         note(f"Wrote {report}")

@@ -7,8 +7,7 @@ import numpy as np
 
 from eitestd.engine.arrays import Floats, Ints, Mask
 from eitestd.engine.waiting import Rows
-from eitestd.stats.edges import edges_of
-from eitestd.stats.encodings import WIDTH, category_code, graph_features, string_features
+from eitestd.stats.encodings import WIDTH, category_code, edges_of, graph_features, string_features
 from eitestd.stats.options import Kind
 
 _MOST_LABELS = 256

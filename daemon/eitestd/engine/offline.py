@@ -13,7 +13,7 @@ from eitestd.engine.pair import Pair
 from eitestd.engine.reports import labelled
 from eitestd.model.batch import Batch
 from eitestd.model.results import PairKey
-from eitestd.stats.result import EITestResult
+from eitestd.stats.window import EITestResult
 
 
 class Scanned(NamedTuple):

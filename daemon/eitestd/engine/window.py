@@ -7,8 +7,7 @@ import numpy as np
 
 from eitestd.engine.arrays import Floats, Ints
 from eitestd.stats.options import WindowOptions
-from eitestd.stats.result import EITestResult
-from eitestd.stats.window import eitest_window
+from eitestd.stats.window import EITestResult, eitest_window
 
 
 class Window:

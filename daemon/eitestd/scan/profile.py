@@ -8,7 +8,7 @@ import numpy as np
 
 from eitestd.files.recording import Recording, by_source
 from eitestd.model.batch import Batch
-from eitestd.stats.edges import edges_of
+from eitestd.stats.encodings import edges_of
 from eitestd.stats.options import Kind
 
 _MOST_CATEGORIES = 32

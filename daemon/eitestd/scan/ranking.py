@@ -11,7 +11,7 @@ from eitestd.model.errors import InputError
 from eitestd.scan.event import describe_event
 from eitestd.scan.plan import Plan
 from eitestd.stats.adjust import q_values
-from eitestd.web.ranking import RankedStream, Ranking
+from eitestd.web.report import RankedStream, Ranking
 
 
 def rank_streams(plan: Plan, batches: Iterable[Batch]) -> tuple[Ranking, Counter[str]]:

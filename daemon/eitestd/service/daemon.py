@@ -16,7 +16,7 @@ from eitestd.model.runtime import log, race
 from eitestd.model.source import ALONE, Source
 from eitestd.service.pipeline import Pipeline
 from eitestd.web.metrics import Exposition
-from eitestd.web.page import add_page_routes
+from eitestd.web.page.routes import add_page_routes
 from eitestd.web.server import listening, make_app
 
 NEED_A_RESTART = ("kafka", "http", "state")

@@ -102,9 +102,8 @@ class _Cache(caching.NullCache):  # type: ignore[misc]
                 self.sources |= value._cache.sources
         self._places: tuple[Any, ...] = ()
         with suppress(OSError):  # no source file, as in a zip archive
-            self._stamp = hashlib.sha256(
-                b"".join(sorted(Path(s).read_bytes() for s in self.sources))
-            ).digest()
+            texts = sorted(Path(source).read_bytes() for source in self.sources)
+            self._stamp = hashlib.sha256(b"".join(texts)).digest()
             self._places = _PLACES if numba.config.CACHE_DIR else _PLACES[1:]
 
     def load_overload(self, signature: object, context: object) -> object:
@@ -147,10 +146,5 @@ def _cache_at(place: Any, function: Callable[..., Any], stamp: bytes) -> Any:
         def get_source_stamp(self) -> bytes:
             return stamp
 
-    class Implementation(caching.CompileResultCacheImpl):  # type: ignore[misc]
-        _locator_classes = (Locator,)
-
-    class Cache(caching.FunctionCache):  # type: ignore[misc]
-        _impl_class = Implementation
-
-    return Cache(function)
+    methods = type("Methods", (caching.CompileResultCacheImpl,), {"_locator_classes": [Locator]})
+    return type("Cache", (caching.FunctionCache,), {"_impl_class": methods})(function)

@@ -6,28 +6,19 @@ They are held as episodes, one row an event. Column 0 is the step before the eve
 lag k, so T_k is what is not missing in column k + 1.
 """
 
+import math
+
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from eitestd.stats.arrays import Floats, Ints
 from eitestd.stats.compiled import kernel
-from eitestd.stats.inputs import as_event_steps, as_numbers
+from eitestd.stats.options import Kind
 
 MIN_SAMPLE_SIZE = 2
 """A lag with fewer values is left out."""
-
-
-def lag_samples(series: ArrayLike, events: ArrayLike, max_lag: int) -> list[Floats]:
-    """T_0..T_K of a numeric series.
-
-    >>> samples = lag_samples([10, 11, 12, 13, 14, 15], events=[1, 0, 0, 1, 0, 0], max_lag=3)
-    >>> [sample.tolist() for sample in samples]
-    [[10.0, 13.0], [11.0, 14.0], [12.0, 15.0], []]
-    """
-    values = as_numbers(series)
-    if values is None:
-        raise ValueError("series must hold numbers, with NaN for a missing value")
-    return samples_of(cut_episodes(values, as_event_steps(events, len(values)), max_lag))
+_LAST_BITS = 2.0**-50
+_DROPPED = 1 << 29  # the bits of a double that a float32 lacks
 
 
 def cut_episodes(values: Floats, event_steps: Ints, max_lag: int, overlap: bool = False) -> Floats:
@@ -43,7 +34,12 @@ def cut_episodes(values: Floats, event_steps: Ints, max_lag: int, overlap: bool 
 
 
 def samples_of(episodes: Floats) -> list[Floats]:
-    """T_0..T_K of a window."""
+    """T_0..T_K of a window.
+
+    >>> episodes = cut_episodes(np.arange(10.0, 16), event_steps=np.array([0, 3]), max_lag=3)
+    >>> [sample.tolist() for sample in samples_of(episodes)]
+    [[10.0, 13.0], [11.0, 14.0], [12.0, 15.0], []]
+    """
     present = presence(episodes)
     return [episodes[present[:, column], column] for column in range(1, episodes.shape[1])]
 
@@ -80,3 +76,41 @@ def _thin(kept: NDArray[np.bool_], event_steps: Ints, min_distance: int) -> None
                 kept[episode, column] = False
             elif kept[episode, column]:
                 last = episode
+
+
+def changes_of(episodes: Floats, kind: Kind) -> Floats:
+    """Episodes of changes. Lag 0 changes from the step before the event, whose own change is unknown.
+
+    On a slow stream neighbouring lags are nearly the same sample, and the spread between episodes drowns an
+    impact. Changes take that spread away. A category's change is the switch that it made, or 0 for none.
+
+    >>> changes_of(np.array([[5.0, 7.0, 7.0, 4.0]]), "number").tolist()
+    [[nan, 2.0, 0.0, -3.0]]
+    >>> changes_of(np.array([[5.0, 7.0, 7.0, 5.0, 7.0]]), "category").tolist()
+    [[nan, 1.0, 0.0, 2.0, 1.0]]
+    """
+    width = 1 if episodes.ndim == 2 else episodes.shape[2]
+    rows = episodes.reshape(len(episodes), episodes.shape[1] * width)
+    changes = _differences(rows, width).reshape(episodes.shape)
+    if kind == "category":
+        distinct, codes = np.unique(episodes, return_inverse=True)
+        switched = np.isfinite(changes[:, 1:]) & (changes[:, 1:] != 0)
+        changes[:, 1:][switched] = (codes[:, :-1] * len(distinct) + codes[:, 1:])[switched]
+    return changes
+
+
+@kernel
+def _differences(rows: Floats, width: int) -> Floats:
+    """Rounded to seven digits, and 0 where the values differ only in their last bits.
+
+    0.3 - 0.2 and 0.2 - 0.1 differ by rounding alone. A test knows no scale, and would find that pattern.
+    """
+    changes = np.empty(rows.shape, np.float64)
+    bits = changes.view(np.int64)
+    for row in range(len(rows)):
+        for i in range(rows.shape[1]):
+            change = rows[row, i] - rows[row, i - width] if i >= width else np.nan
+            changes[row, i] = 0.0 if abs(change) < _LAST_BITS * abs(rows[row, i]) else change
+            if math.isfinite(change):
+                bits[row, i] = (bits[row, i] + _DROPPED // 2) & -_DROPPED
+    return changes

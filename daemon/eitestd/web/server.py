@@ -1,13 +1,16 @@
-"""The HTTP server: metrics, health, reload and pairs."""
+"""The HTTP server: metrics, health, reload and pairs, and who may use them."""
 
 import asyncio
 import contextlib
+import hmac
 import os
 import ssl
+from base64 import b64decode
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 
 import msgspec
 from aiohttp import web
+from aiohttp.typedefs import Handler, Middleware
 
 from eitestd.config.addresses import split_address
 from eitestd.config.http import Http
@@ -15,11 +18,12 @@ from eitestd.model.errors import RunError
 from eitestd.model.pair_json import pair_json
 from eitestd.model.results import PairKey, Results
 from eitestd.model.status import Status
-from eitestd.web.access import require_token
 from eitestd.web.metrics import CONTENT_TYPE, Exposition
 from eitestd.web.page.listing import find_pairs
 
 SHUTDOWN_TIMEOUT_S = 1.0
+HEALTH_PATHS = ("/-/healthy", "/-/ready")
+"""Open to all, since probes carry no secrets."""
 
 
 def make_app(
@@ -97,3 +101,28 @@ async def listening(app: web.Application, http: Http) -> AsyncIterator[str]:
         yield f"{'https' if context else 'http'}://{shown}:{runner.addresses[0][1]}"
     finally:
         await runner.cleanup()
+
+
+def require_token(token: str) -> Middleware:
+    expected = token.encode()
+
+    @web.middleware
+    async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
+        if request.path in HEALTH_PATHS or hmac.compare_digest(_offered(request), expected):
+            return await handler(request)
+        challenge = {"WWW-Authenticate": 'Basic realm="eitestd", charset="UTF-8"'}
+        return web.Response(
+            status=401, headers=challenge, text="give http.token as a bearer token or password\n"
+        )
+
+    return check
+
+
+def _offered(request: web.Request) -> bytes:
+    scheme, _, credentials = request.headers.get("Authorization", "").partition(" ")
+    if scheme.lower() == "bearer":
+        return credentials.strip().encode(errors="surrogateescape")
+    try:
+        return b64decode(credentials).partition(b":")[2] if scheme.lower() == "basic" else b""
+    except ValueError:
+        return b""

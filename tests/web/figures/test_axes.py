@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eitestd.model.times import DAY, EARLIEST_US, HOUR, LATEST_US, MILLISECOND, MINUTE, SECOND
-from eitestd.web.figures.axes import lag_axis, time_axis, value_axis
+from eitestd.web.figures.plot import lag_axis, time_axis, value_axis
 
 
 def labels(axis):

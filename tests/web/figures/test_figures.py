@@ -8,11 +8,12 @@ from hypothesis.extra.numpy import arrays
 
 from eitestd.model.results import Change, PairKey, PairResult, State, TrailPoint
 from eitestd.model.times import DAY, MINUTE
-from eitestd.web.figures import distribution_figure, pairwise_figure, share_figure, stylesheet
 from eitestd.web.figures.comparison import Panel, chance_band, comparison_figure
+from eitestd.web.figures.distribution import distribution_figure, share_figure
+from eitestd.web.figures.heat_maps import pairwise_figure, raster_figure
 from eitestd.web.figures.history import history_figure
+from eitestd.web.figures.plot import stylesheet
 from eitestd.web.figures.pooling import drawable
-from eitestd.web.figures.raster import raster_figure
 from tests.support.figures import parse, plots, text_of, with_class
 
 nan = np.nan

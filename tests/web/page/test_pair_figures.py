@@ -6,8 +6,7 @@ import pytest
 from eitestd.config.verdict import VerdictRule
 from eitestd.model.results import Change, PairKey, State, TrailPoint
 from eitestd.web.figures.pooling import mean
-from eitestd.web.page.pair_figures import PairFigures, split_episodes
-from eitestd.web.page.series import Series, series_of, viewed
+from eitestd.web.page.pair_figures import PairFigures, Series, series_of, split_episodes, viewed
 from tests.support.figures import plots
 from tests.support.page import EVENTS, HTML_NAME, SWAP_EVENT, simulated_engine
 

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from markupsafe import Markup
 
-from eitestd.web.figures.axes import Floats, lag_axis, value_axis
-from eitestd.web.figures.plot import Plot, legend, nothing
+from eitestd.web.figures.plot import Floats, Plot, lag_axis, legend, nothing, value_axis
 from eitestd.web.figures.pooling import MOST_COLUMNS, Groups, mean, present, quantiles, ratio
 
 RESAMPLES = 400

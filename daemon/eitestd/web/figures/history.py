@@ -8,8 +8,7 @@ import numpy as np
 from markupsafe import Markup
 
 from eitestd.model.results import Change, PairResult, State, TrailPoint
-from eitestd.web.figures.axes import Axis, Floats, Tick, number, time_axis
-from eitestd.web.figures.plot import Plot, legend, nothing
+from eitestd.web.figures.plot import Axis, Floats, Plot, Tick, legend, nothing, number, time_axis
 
 _NEWS = (State.COUPLED, State.LOST)
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from eitestd.web.figures.axes import Floats
+from eitestd.web.figures.plot import Floats
 
 MOST_COLUMNS = 128
 

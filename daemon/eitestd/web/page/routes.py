@@ -1,7 +1,8 @@
 """The page's routes. Every page sits beside `/` and links relatively, so a proxy may add any prefix."""
 
 import asyncio
-from collections.abc import Callable, Sequence
+import contextlib
+from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
 from importlib.resources import files
 from typing import TypeVar
@@ -10,17 +11,21 @@ import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from eitestd.alerts.explain import explain
 from eitestd.config.monitors import Monitor
-from eitestd.model.results import PairKey, PairResult, State
+from eitestd.model.links import pair_link
+from eitestd.model.results import PairDetail, PairKey, PairResult, State
 from eitestd.model.status import Status
-from eitestd.web.figures import stylesheet
-from eitestd.web.page.details import Details, DetailSource
+from eitestd.web.figures.plot import stylesheet
+from eitestd.web.page import words
 from eitestd.web.page.documents import inputs_document, pair_document
-from eitestd.web.page.listing import Query, find_pairs, list_pairs
-from eitestd.web.page.rendering import render
+from eitestd.web.page.listing import ORDER, Query, find_pairs, list_pairs
+from eitestd.web.page.pair_figures import PairFigures, has_effect
 
 Result = TypeVar("Result")
+DetailSource = Callable[[PairKey], Awaitable[PairDetail | None]]
 
+DETAILS_KEPT = 4
 OVERVIEW_WAIT_S = 0.5
 PAIR_WAIT_S = 5.0
 COMPRESSED_ON_LOOP_BYTES = 32_768
@@ -34,11 +39,15 @@ HEADERS = {
     "Cache-Control": "no-cache",
 }
 
+_TEMPLATES = words.templates()
+_TEMPLATES.tests.update(effective=has_effect)
+_TEMPLATES.globals.update(explain=explain, figures_of=PairFigures, pair_link=pair_link, states=ORDER, zip=zip)
+
 
 def add_page_routes(
     app: web.Application, status: Status, monitors: Callable[[], Sequence[Monitor]], detail: DetailSource
 ) -> None:
-    pages = _Pages(status, monitors, Details(detail))
+    pages = _Pages(status, monitors, detail)
     static = files(__package__) / "static"
     icon = _constant((static / "icon.svg").read_bytes(), "image/svg+xml")
     handlers: dict[str, Handler] = {
@@ -56,10 +65,12 @@ def add_page_routes(
 
 
 class _Pages:
-    def __init__(self, status: Status, monitors: Callable[[], Sequence[Monitor]], details: Details) -> None:
+    def __init__(
+        self, status: Status, monitors: Callable[[], Sequence[Monitor]], detail: DetailSource
+    ) -> None:
         self._status = status
         self._monitors = monitors
-        self._details = details
+        self._details = Details(detail)
         self._one_at_a_time = asyncio.Lock()
 
     async def overview(self, request: web.Request) -> web.Response:
@@ -110,7 +121,8 @@ class _Pages:
             "newest_time_us": self._status.newest_time_us,
             "monitors": {monitor.name: monitor for monitor in self._monitors()},
         }
-        return _response(await self._off_loop(partial(render, template, **values)), "text/html", status)
+        html = await self._off_loop(lambda: _TEMPLATES.get_template(template).render(values))
+        return _response(html.encode(errors="replace"), "text/html", status)
 
     async def _off_loop(self, job: Callable[[], Result]) -> Result:
         """However many people look, they take one thread's share of the interpreter from the engine."""
@@ -145,3 +157,34 @@ def _response(body: bytes, content_type: str = "application/json", status: int =
     )
     response.enable_compression()
     return response
+
+
+class Details:
+    """Asks the engine what lies behind a pair, no oftener than it changes, however many people look."""
+
+    def __init__(self, source: DetailSource) -> None:
+        self._source = source
+        self._kept: dict[PairKey, tuple[PairResult, PairDetail | None]] = {}
+        self._asking: asyncio.Task[None] | None = None
+
+    async def get(self, pair: PairResult, wait_s: float) -> PairDetail | None:
+        """If the engine takes over `wait_s`: an earlier detail of the same verdict, or None."""
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(wait_s):
+                while pair.key not in self._kept or self._kept[pair.key][0] != pair:
+                    is_mine = self._asking is None or self._asking.done()
+                    if self._asking is None or is_mine:
+                        self._asking = asyncio.create_task(self._ask(pair))
+                    # The engine goes on with a job that nobody waits for, so its answer is still kept.
+                    await asyncio.shield(self._asking)
+                    if is_mine:
+                        break
+        asked, detail = self._kept.get(pair.key, (pair, None))
+        return detail if asked.since_us >= pair.since_us else None
+
+    async def _ask(self, pair: PairResult) -> None:
+        detail = await self._source(pair.key)
+        self._kept.pop(pair.key, None)
+        self._kept[pair.key] = pair, detail
+        if len(self._kept) > DETAILS_KEPT:
+            del self._kept[next(iter(self._kept))]

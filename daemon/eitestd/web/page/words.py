@@ -1,12 +1,26 @@
-"""Figures and times as the pages write them."""
+"""The templates, and how they write figures and times."""
 
 from datetime import datetime, timedelta
+from urllib.parse import urlencode
 
+from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from eitestd.model.times import EPOCH, format_time
+from eitestd.model.times import EPOCH, format_duration, format_time
+from eitestd.model.words import counted, listed
 
 SMALLEST_P_VALUE = 1e-300
+
+
+def templates() -> Environment:
+    """Names come from producers, so every value is escaped unless it is a figure's markup."""
+    loader = PackageLoader(__package__)
+    jinja = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, auto_reload=False)
+    jinja.trim_blocks = jinja.lstrip_blocks = True
+    jinja.filters.update(counted=counted, listed=listed, probability=probability, thousands="{:,}".format)
+    jinja.filters.update(duration=format_duration, instant=instant, percent=lambda x: f"{int(x * 100)}%")
+    jinja.filters["query"] = lambda names: urlencode({k: v for k, v in names.items() if v}, errors="replace")
+    return jinja
 
 
 def probability(value: float | None) -> str:
