@@ -20,6 +20,7 @@ from eitestd.engine.tables import Records
 from eitestd.engine.waiting import Rows
 from eitestd.model.batch import SeriesKey
 from eitestd.model.results import PairKey
+from eitestd.model.times import DAY
 from eitestd.stats.compiled import kernel
 
 REFUSALS = ("", "too_many_pairs", "too_many_sites")
@@ -37,6 +38,7 @@ class Admission:
         self._shard, self._catalog = shard, shard.catalog
         self._monitors = list(shard.monitors.values())
         self._step_us = min((step_us for step_us, _ in shard.grids), default=1)
+        self._listed_us = DAY + 2 * max((step_us for step_us, _ in shard.grids), default=0)
         self._names = {name for state in self._monitors for name in state.names()}
         series = self._catalog.series
         self._listed = dict.fromkeys(np.flatnonzero(series["on_trial"] & (series["readers"] > 0)).tolist())
@@ -53,13 +55,13 @@ class Admission:
             row["on_trial"] = 0
         return series
 
-    def screen(self, rows: Rows, readable_as: Ints) -> tuple[Mask, Ints]:
-        """The rows that are worth keeping, and each row's news. Keep them, then call `admit`."""
-        is_kept, news = np.ones(len(rows), np.bool_), np.zeros(len(rows), np.int64)
+    def screen(self, rows: Rows, readable_as: Ints, is_kept: Mask) -> Ints:
+        """Unmark the rows that are not worth keeping, and return each row's news, for `admit`."""
+        news = np.zeros(len(rows), np.int64)
         _screen(
             self._catalog.series.rows, rows.series, rows.times_us, readable_as, self._step_us, is_kept, news
         )
-        return is_kept, news
+        return news
 
     def admit(self, rows: Rows, news: Ints) -> None:
         places = np.flatnonzero(news)
@@ -76,7 +78,14 @@ class Admission:
             self._forget_some(int(surplus))
 
     def reconsider(self) -> None:
-        """Let refused series try again if there are more pairs that would make way for them."""
+        """Stop showing what has been on trial for long, and retry refused series if more pairs would go."""
+        if self._listed:
+            listed, newest_us = np.array(list(self._listed)), self._shard.watermarks.newest_us
+            for number in listed[
+                self._catalog.series["first_us"][listed] < newest_us - self._listed_us
+            ].tolist():
+                del self._listed[number]
+                self._let_go(number)
         count = sum(len(state.fleeting) for state in self._monitors)
         if count > self._fleeting_count:
             series = self._catalog.series
@@ -89,7 +98,8 @@ class Admission:
         self._fleeting_count = count
 
     def end_trials(self) -> None:
-        """The input has ended. Count the rows of the series that were never shown."""
+        """The input has ended. Count the rows of the series on trial that are not shown."""
+        self.reconsider()
         is_unseen = self._on_trial() & (self._catalog.series["readers"] == 0)
         self._shard.reject_waiting("not_recurring", lambda rows: is_unseen[rows.series])
 
@@ -102,12 +112,14 @@ class Admission:
         )
         if on_trial and series not in self._listed and not self._may_list(site):
             return
-        if not catalog.sites["has_recurred"][site]:
-            if self._site_count >= self._shard.limits.sites and (on_trial or not self._free_sites()):
-                self._refused[series] = _NO_SITE
-                return
-            if not on_trial:
-                self._admit_site(site, but=series)
+        is_new_site = not catalog.sites["has_recurred"][site]
+        if (
+            is_new_site
+            and self._site_count >= self._shard.limits.sites
+            and (on_trial or not self._free_sites())
+        ):
+            self._refused[series] = _NO_SITE
+            return
         if not on_trial:
             self._listed.pop(series, None)
             for grid in self._shard.grids.values():
@@ -124,6 +136,8 @@ class Admission:
                 self._add_pair(state, pair_key, time_us if readers or first_us == NEVER else first_us)
         if on_trial and catalog.series["readers"][series]:
             self._listed[series] = None
+        if is_new_site and not on_trial:
+            self._admit_site(site, but=series)
 
     def _add_pair(self, state: MonitorState, key: PairKey, since_us: int) -> None:
         for each in state.series_keys(key):
@@ -132,17 +146,17 @@ class Admission:
 
     def _limit_recall(self, series: int, time_us: int) -> None:
         for state in self._monitors:
-            if pair := state.by_key.get(state.pair_key(self._catalog.key(series))):  # type: ignore[arg-type]
-                row = state.table.rows[pair.number]
+            if (key := state.pair_key(self._catalog.key(series))) in state.by_key:
+                row = state.table.rows[state.by_key[key].number]
                 row["origin"] = max(row["origin"], time_us // state.monitor.step - RECALL_STEPS)
 
     def _admit_site(self, site: int, but: int) -> None:
         catalog = self._catalog
         catalog.sites["has_recurred"][site] = 1
         self._site_count += 1
-        for name in sorted(self._names):
-            series = catalog.numbers.get((catalog.site_name(site), *name), but)
-            if series != but and not catalog.series["refusal"][series]:
+        named = {catalog.numbers.get((catalog.site_name(site), *name), but) for name in self._names} - {but}
+        for series in sorted(named, key=lambda each: (catalog.series["first_us"][each], each)):
+            if not catalog.series["refusal"][series]:
                 catalog.series["on_trial"][series] = 0
                 self._attach(series, int(catalog.series["first_us"][series]))
 
@@ -245,6 +259,8 @@ def _screen(
     table: Records, series: Ints, times: Ints, readable_as: Ints, step_us: int, is_kept: Mask, news: Ints
 ) -> None:
     for i in range(len(series)):
+        if not is_kept[i]:
+            continue
         row = table[series[i]]
         news[i] = row["awaited_as"] & readable_as[i]
         row["awaited_as"] &= ~news[i]

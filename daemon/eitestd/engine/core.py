@@ -214,7 +214,7 @@ class Engine:
 
     @property
     def newest_time_us(self) -> int | None:
-        newest = int(self.shard.watermarks.clocks["time_us"].max(initial=NEVER))
+        newest = self.shard.watermarks.newest_us
         return None if newest == NEVER else newest
 
     def drain_drops(self) -> list[Drop]:

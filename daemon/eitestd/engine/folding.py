@@ -81,27 +81,30 @@ class Folds:
 
     def add(self, folding: Folding, next_: int = -1) -> int:
         self._catalog.series["readers"][folding.series] += 1
-        return self.table.add(**folding._asdict(), next=next_)
+        fold = self.table.add(**folding._asdict(), next=next_)
+        self.update_holds(slice(fold, fold + 1))
+        return fold
 
     def remove(self, fold: int) -> None:
         self._catalog.series["readers"][self.table["series"][fold]] -= 1
         self.table.remove(fold)
 
-    def hold_steps(self) -> Ints:
-        hold, change_only = self.table["hold"], self._catalog.series["change_only"][self.table["series"]]
-        return np.where(hold == _IF_CHANGE_ONLY, change_only * FOREVER, hold)
+    def update_holds(self, which: slice = slice(None)) -> None:
+        """Call it when a series turns out to report only changes."""
+        folds = self.table.rows[which]
+        change_only = self._catalog.series["change_only"][folds["series"]]
+        folds["hold_steps"] = np.where(folds["hold"] == _IF_CHANGE_ONLY, change_only * FOREVER, folds["hold"])
 
     def due(self, rows: Rows) -> Due:
         folds, count = self.table.rows, len(self._catalog.keys)
-        folds["hold_steps"] = self.hold_steps()
-        edges = edges_of(rows.series, count)
-        firsts, stops = edges[folds["series"]], edges[1:][folds["series"]]
+        edges, sources = edges_of(rows.series, count), folds["series"].copy()
+        firsts, stops = edges.take(sources), edges.take(sources + 1)
         times_us, values = [rows.times_us], [rows.values]
-        for kind in np.flatnonzero(np.bincount(folds["kind"], stops - firsts)[1:]) + 1:
+        for kind in np.flatnonzero(np.bincount(folds["kind"])[1:]) + 1:
             # Each number of a text's encoding becomes a reading of its own, after the plain ones.
             chosen = np.flatnonzero(folds["kind"] == kind)
-            series = folds["series"][chosen]
-            some = rows[np.isin(rows.series, series)]
+            series = sources[chosen]
+            some = rows[np.isin(rows.series, series, kind="table")]
             encoded, own_edges = self._encode(_KINDS[kind], some), edges_of(some.series, count)
             starts = sum(map(len, values)) + folds["column"][chosen] * len(some)
             firsts[chosen], stops[chosen] = starts + own_edges[series], starts + own_edges[series + 1]

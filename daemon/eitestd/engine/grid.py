@@ -6,10 +6,11 @@ from eitestd.engine.arrays import NEVER, Ints, Mask, edges_of
 from eitestd.engine.catalog import Catalog
 from eitestd.engine.monitor import MonitorState
 from eitestd.engine.streams import Streams
-from eitestd.engine.tables import Table
+from eitestd.engine.tables import Records, Table
 from eitestd.engine.transitions import follow
 from eitestd.engine.waiting import Rows, Waiting
 from eitestd.model.results import Transition
+from eitestd.stats.compiled import kernel
 
 
 class Grid:
@@ -39,8 +40,15 @@ class Grid:
         mask: Mask = self._catalog.series["is_event"][rows.series] == 0
         return mask
 
-    def is_late(self, sites: Ints, times_us: Ints, behind_us: Ints) -> Mask:
-        return (behind_us > self.lateness_us) | (times_us < self._start_us(self.open_from[sites]))
+    def offer(self, rows: Rows, behind_us: Ints, is_late: Mask) -> Mask:
+        """The rows that it would take. Those that it wants, but which come too late, are marked."""
+        is_taken = np.zeros(len(rows), np.bool_)
+        self.sites.fit(len(self._catalog.site_names))
+        tables = self._catalog.series.rows, self.series.rows, self.sites.rows
+        _offer(
+            tables, rows.series, rows.times_us, behind_us, self.step_us, self.lateness_us, is_taken, is_late
+        )
+        return is_taken
 
     def close(self, until_us: Ints) -> list[Transition]:
         """Close the steps that end by each site's `until_us`."""
@@ -68,10 +76,29 @@ class Grid:
     def _take_before(self, stops: Ints) -> Rows:
         series = self._catalog.series
         before_us = np.where(series["on_trial"], NEVER, self._start_us(stops)[series["site"]])
-        taken = self.waiting.take(lambda rows: rows.times_us < before_us[rows.series])
+        taken = self.waiting.take(lambda rows: rows.times_us < before_us.take(rows.series))
         rows = taken.in_order(len(before_us))
         self.duplicates += len(taken) - len(rows)
         return rows
 
     def _start_us(self, steps: Ints) -> Ints:
         return np.where(steps == NEVER, NEVER, steps * self.step_us)
+
+
+@kernel
+def _offer(
+    tables: tuple[Records, Records, Records],
+    series: Ints,
+    times: Ints,
+    behind: Ints,
+    step_us: int,
+    lateness: int,
+    is_taken: Mask,
+    is_late: Mask,
+) -> None:
+    catalog, wanted, sites = tables
+    for i in range(len(series)):
+        if wanted[series[i]]["is_wanted"]:
+            open_from = sites[catalog[series[i]]["site"]]["open_from"]
+            is_taken[i] = behind[i] <= lateness and (open_from == NEVER or times[i] >= open_from * step_us)
+            is_late[i] |= not is_taken[i]

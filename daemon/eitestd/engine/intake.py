@@ -13,6 +13,7 @@ from eitestd.engine.waiting import Rows
 from eitestd.engine.watermarks import BELIEVED, REFUTED, REPEATED
 from eitestd.model.batch import Batch, SeriesKey
 from eitestd.model.times import SECOND
+from eitestd.stats.compiled import kernel
 
 _SOURCE = np.dtype([(name, np.int64) for name in ("series", "site", "is_event", "clock")])
 _NO_SITE, _NAME_TOO_LONG = -1, -2
@@ -44,29 +45,26 @@ class Intake:
     def ingest(self, batch: Batch, partition: str) -> None:
         shard, table = self.shard, self.shard.catalog.series
         number, sources = shard.watermarks.open(partition), self._identify(batch)
+        self._heard.fit(len(shard.catalog.site_names))
+        change_only = np.full(len(sources), batch.change_only, np.bool_)
+        has_new, has_refused, has_new_holds = _describe(sources, change_only, table.rows, self._heard.rows)
+        for grid in shard.grids.values() if has_new_holds else ():
+            grid.streams.folds.update_holds()
         ids, times_us = batch.source_ids.astype(np.int64), np.array(batch.times_us, np.int64)
         arrivals = shard.watermarks.observe(number, sources, ids, times_us, table.rows)
-        self._heard.fit(len(shard.catalog.site_names))
-        self._heard["is_heard"][sources["site"][(sources["site"] >= 0) & (sources["is_event"] == 0)]] = 1
         self._withdraw(arrivals.refuted_earlier, number)
 
         def reject(reason: str, rows: Ints) -> None:
             if len(rows):
-                shard.reject(
-                    reason, len(rows), batch.sources[ids[rows[0]]], int(times_us[rows[0]]), partition
-                )
+                key = batch.sources[ids[rows[0]]]
+                shard.reject(reason, len(rows), key, int(times_us[rows[0]]), partition)
 
         series = sources["series"][ids]
         places = np.flatnonzero(series >= 0)
         if len(places) < len(batch):
             reject("name_too_long", too_long := np.flatnonzero(sources["site"][ids] == _NAME_TOO_LONG))
             self.unmatched += len(batch) - len(places) - len(too_long)
-        known = sources["series"][sources["series"] >= 0]
-        if np.any(batch.change_only):
-            table["change_only"][known] |= np.broadcast_to(batch.change_only, len(sources))[
-                sources["series"] >= 0
-            ]
-        if table["refusal"][known].any():
+        if has_refused:
             refusals = table["refusal"][series[places]]
             for refusal in range(1, len(REFUSALS)):
                 reject(REFUSALS[refusal], places[refusals == refusal])
@@ -79,36 +77,24 @@ class Intake:
             places = places[fates == BELIEVED]
 
         rows = Rows(series, times_us, batch.values, np.full(len(batch), number, np.int32), batch.texts)
+        behind_us, is_late = arrivals.behind_us, np.zeros(len(places), np.bool_)
         if len(places) < len(batch):
-            rows = rows[places]
-        takers, is_late = self._offer(rows, arrivals.behind_us[places])
+            rows, behind_us = rows[places], behind_us[places]
+        takers = [grid.offer(rows, behind_us, is_late) for grid in shard.grids.values()]
         reject("late", places[is_late])
-        is_new = table["on_trial"][known].any() or table["awaited_as"][known].any()
-        if not is_new and batch.texts is None and not (table["wanted_as"][known] & GRAPH).any():
-            return self._keep(rows, takers)
-
-        wanted_as = table["wanted_as"][rows.series]
-        flags = readable_as(rows, wanted_as & GRAPH > 0) | table["is_event"][rows.series] * TEXT
-        # A reading of the wrong kind is kept all the same, as it ends a held value.
-        reject("wrong_kind", places[(flags > 0) & (flags & wanted_as == 0) & ~is_late])
-        is_taken = np.logical_or.reduce(takers)
-        is_kept, news = self.admission.screen(rows := rows[is_taken], flags[is_taken])
-        self._keep(rows, [each[is_taken] & is_kept for each in takers])
-        return self.admission.admit(rows, news)
-
-    def _offer(self, rows: Rows, behind_us: Ints) -> tuple[list[Mask], Mask]:
-        """For each grid, the rows that it takes; and those that are late for any."""
-        takers, is_late = [], np.zeros(len(rows), np.bool_)
-        for grid in self.shard.grids.values():
-            is_wanted = grid.series["is_wanted"][rows.series] > 0
-            is_too_late = is_wanted & grid.is_late(grid.sites_of(rows), rows.times_us, behind_us)
-            takers.append(is_wanted & ~is_too_late)
-            is_late |= is_too_late
-        return takers, is_late
-
-    def _keep(self, rows: Rows, takers: list[Mask]) -> None:
-        for grid, is_taken in zip(self.shard.grids.values(), takers, strict=True):
+        news = None
+        if has_new or batch.texts is not None:
+            wanted_as = table["wanted_as"][rows.series]
+            flags = readable_as(rows, wanted_as & GRAPH > 0) | table["is_event"][rows.series] * TEXT
+            # A reading of the wrong kind is kept all the same, as it ends a held value.
+            reject("wrong_kind", places[(flags > 0) & (flags & wanted_as == 0) & ~is_late])
+            is_kept = np.logical_or.reduce(takers)
+            news = self.admission.screen(rows, flags, is_kept)
+            takers = [each & is_kept for each in takers]
+        for grid, is_taken in zip(shard.grids.values(), takers, strict=True):
             grid.waiting.add(rows[is_taken])
+        if news is not None and has_new:
+            self.admission.admit(rows, news)
 
     def _withdraw(self, refuted: Ints, partition: int) -> None:
         wrong, sites = set(map(tuple, refuted.tolist())), self.shard.catalog.series["site"]
@@ -126,10 +112,7 @@ class Intake:
         catalog = self.shard.catalog
         sources = np.empty(len(batch.sources), _SOURCE)
         sources["series"] = series = catalog.find(batch.sources)
-        known, strangers = np.flatnonzero(series != UNKNOWN), np.flatnonzero(series == UNKNOWN)
-        for name in ("site", "is_event"):
-            sources[name][known] = catalog.series[name][series[known]]
-        if len(strangers):
+        if len(strangers := np.flatnonzero(series == UNKNOWN)):
             keys = [batch.sources[i] for i in strangers.tolist()]
             if len(self._unwanted) > _MOST_UNWANTED:
                 self._unwanted.clear()
@@ -157,3 +140,21 @@ class Intake:
             shard.catalog.add_site(site)
         self._unwanted.add(key)
         return UNKNOWN
+
+
+@kernel
+def _describe(sources: Records, change_only: Mask, table: Records, heard: Records) -> tuple[bool, bool, bool]:
+    """Fill in what the catalog knows. Says if any source needs a closer look, is refused, or now holds."""
+    has_new = has_refused = has_new_holds = False
+    for i in range(len(sources)):
+        source = sources[i]
+        if source["series"] >= 0:
+            row = table[source["series"]]
+            source["site"], source["is_event"] = row["site"], row["is_event"]
+            has_new |= (row["on_trial"] | row["awaited_as"] | row["wanted_as"] & GRAPH) != 0
+            has_refused |= row["refusal"] != 0
+            if change_only[i] and not row["change_only"]:
+                row["change_only"], has_new_holds = 1, True
+        if source["site"] >= 0 and not source["is_event"]:
+            heard[source["site"]]["is_heard"] = 1
+    return has_new, has_refused, has_new_holds

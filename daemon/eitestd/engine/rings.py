@@ -137,6 +137,16 @@ def read_steps(
 
 
 @kernel
+def newest_value(values: Values, rings: Records, ring: int) -> float:
+    row = rings[ring]
+    return (
+        0.0
+        if row["stop"] <= row["zero"]
+        else values[row["offset"] + (row["stop"] - 1 - row["zero"]) * row["width"]]
+    )
+
+
+@kernel
 def write_step(values: Values, rings: Records, ring: int, step: int) -> int:
     """Make `step` the newest, with the steps since the last one missing. Returns where its values go."""
     row = rings[ring]

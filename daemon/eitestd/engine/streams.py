@@ -9,11 +9,12 @@ import numpy as np
 from eitestd.engine.arrays import FOREVER, NEVER, Ints, first_from
 from eitestd.engine.catalog import Catalog
 from eitestd.engine.folding import Due, Folding, Folds, Readings, fold_step, next_reading_step
-from eitestd.engine.rings import PASS_STEPS, Rings, Values, write_step
+from eitestd.engine.rings import PASS_STEPS, Rings, Values, newest_value, write_step
 from eitestd.engine.tables import Records, Table
 from eitestd.stats.compiled import kernel
 
 _LARGEST_SINGLE = float(np.finfo(np.float32).max) / 4  # The difference of two values stays finite.
+_READ_AHEAD = 64
 
 Recipe = tuple[Folding, ...]
 """What a stream is made of: a folding for each of its values a step."""
@@ -92,7 +93,7 @@ class Streams:
 
     def holding(self) -> Ints:
         """By stream, whether silence says something: that its value has not changed."""
-        holds, following = (self.folds.hold_steps() > 0).astype(np.int64), self.folds.table["next"]
+        holds, following = (self.folds.table["hold_steps"] > 0).astype(np.int64), self.folds.table["next"]
         folds, result = self.table["first_fold"], np.zeros(len(self.table.rows), np.int64)
         while (is_left := folds >= 0).any():
             result |= holds[folds] & is_left
@@ -139,6 +140,12 @@ def _close(
     starts, run_edges, runs = progress
     is_done, run = True, 0
     for number in range(len(streams)):
+        if number % _READ_AHEAD == 0:
+            # Each ring lies in a page of its own. A loop this short waits for many of them at once.
+            for ahead in range(number, min(number + _READ_AHEAD, len(streams))):
+                if streams[ahead]["stop"] < stops[streams[ahead]["site"]]:
+                    values[0] += newest_value(recent, recent_rings, ahead)
+                    values[0] += newest_value(history, history_rings, ahead)
         stream = streams[number]
         site = stream["site"]
         starts[number] = step = stream["stop"]

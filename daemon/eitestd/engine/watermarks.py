@@ -147,6 +147,10 @@ class Watermarks:
         if times.serial > self._idle_at[number].serial:
             self._idle_at[number] = times
 
+    @property
+    def newest_us(self) -> int:
+        return int(self.clocks["time_us"].max(initial=NEVER))
+
     def now(self) -> Ints:
         """Each site's newest believed time."""
         return self._newest(self.clocks["time_us"])
@@ -169,10 +173,10 @@ class Watermarks:
         for number, times in self._idle_at.items():
             groups[times.serial].append(number)
         for numbers in groups.values():
-            clocks = self._clocks_of(numbers)
-            slowest_us = np.full(sites, FOREVER)
-            np.minimum.at(slowest_us, clocks["site"], clocks["time_us"])
-            slowest_us[np.bincount(clocks["site"], minlength=sites) < len(numbers)] = NEVER
+            clocks, slowest_us = self._clocks_of(numbers), np.full(sites, FOREVER)
+            owners = self.clocks["site"][clocks]
+            np.minimum.at(slowest_us, owners, self.clocks["time_us"][clocks])
+            slowest_us[np.bincount(owners, minlength=sites) < len(numbers)] = NEVER
             low_us = np.minimum(low_us, np.maximum(slowest_us, self._idle_until(numbers[0])))
         return low_us
 
@@ -187,7 +191,7 @@ class Watermarks:
         np.minimum.at(usual_us, clocks["site"], clocks["offset_us"] + shifts_us[clocks["partition"]])
         low_us, last = np.full(sites, FOREVER if self._idle_at else NEVER), np.zeros(sites, np.int64)
         for number in sorted(self._idle_at):
-            own, front_us = self._clocks_of([number]), self.partitions["front_us"][number]
+            own, front_us = self.clocks.rows[self._clocks_of([number])], self.partitions["front_us"][number]
             until_us = front_us - usual_us
             until_us[own["site"]] = np.maximum(
                 front_us - own["offset_us"] - shifts_us[number], own["time_us"]
@@ -202,10 +206,10 @@ class Watermarks:
         site = self._sites.rows[self.clocks["site"][clock]]
         self._links["next_clock"][clock], site["first_clock"] = site["first_clock"], clock
 
-    def _clocks_of(self, partitions: list[int]) -> Records:
+    def _clocks_of(self, partitions: list[int]) -> Ints:
         is_chosen: Mask = np.zeros(len(self.names), np.bool_)
         is_chosen[partitions] = True
-        return self.clocks.rows[np.flatnonzero(is_chosen[self.clocks["partition"]] & self.clocks["is_used"])]
+        return np.flatnonzero(is_chosen[self.clocks["partition"]] & self.clocks["is_used"])
 
     def _idle_until(self, partition: int) -> Ints:
         serial, times_us = self._idle_at[partition]

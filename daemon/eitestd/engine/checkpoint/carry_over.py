@@ -234,6 +234,7 @@ def _tidy(shard: ShardState) -> None:
     for grid in shard.grids.values():
         grid.series.fit(len(catalog.keys))
         is_wanted, streams = grid.series["is_wanted"] > 0, grid.streams
+        streams.folds.update_holds()
         grid.waiting.take(lambda rows: ~is_wanted[rows.series])  # noqa: B023
         for which, rings in enumerate((streams.recent, streams.history)):
             spans = np.zeros(len(rings.table.rows), np.int64)
