@@ -1,7 +1,7 @@
 """The whole daemon on a backlog in real Kafka, beside a bare aiokafka loop that only fetches and parses.
 
-For native JSON, Quix Streams reads it too. Each reader is timed after the first quarter of what it reads, so
-that neither its start nor the filling of a buffer counts, and the median of the rounds is shown.
+For native JSON, Quix Streams reads it too. Each reader is timed over the middle of what it reads, so that
+neither its start, the filling of a buffer nor the end counts, and the median of the rounds is shown.
 """
 
 import argparse
@@ -53,6 +53,10 @@ async def write_backlog(bootstrap, backlog, topics, records):
     return written
 
 
+def timed_span(records):
+    return records // 5, records * 9 // 10
+
+
 def daemon_rate(broker, backlog, topics, records):
     """Records a second of `eitestd run`, with default settings and checkpoints, while it is being scraped."""
     config = {
@@ -71,7 +75,7 @@ def daemon_rate(broker, backlog, topics, records):
             daemon.wait_for(
                 lambda n=count: read_at_least(n), f"{count} records", interval_s=0.2, timeout_s=600
             )
-            for count in (records // 4, records)
+            for count in timed_span(records)
         )
         daemon.wait_for(lambda: daemon.metrics().value("eitest_caught_up"), "catching up", interval_s=0.5)
         metrics = daemon.metrics()
@@ -83,7 +87,7 @@ def daemon_rate(broker, backlog, topics, records):
 
 
 def peer_rate(python, peer, broker, topics, records):
-    command = [python, "-P", PEERS, peer, broker.bootstrap, str(records // 4), str(records), *topics.values()]
+    command = [python, "-P", PEERS, peer, broker.bootstrap, *map(str, timed_span(records)), *topics.values()]
     return float(subprocess.run(command, check=True, stdout=subprocess.PIPE, timeout=900).stdout.split()[-1])
 
 
