@@ -72,6 +72,8 @@ class RowSink:
     ) -> None:
         self.name_length, self.local, self.default_site = name_length, local, default_site
         self.builder = BatchBuilder()
+
+    def start_message(self) -> None:
         self.error: Unreadable | None = None
         """The first part of the present message that could not be read."""
         self.room = MOST_PARTS
@@ -142,7 +144,7 @@ def decode_each(records: Sequence[Record], read: Read, rows: RowSink) -> Decoded
     row_counts = [0]
     rejects = []
     for record in records:
-        rows.error, rows.room = None, MOST_PARTS
+        rows.start_message()
         try:
             read(record, rows)
         except Unreadable as error:

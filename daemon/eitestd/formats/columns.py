@@ -56,10 +56,8 @@ class Cells(NamedTuple):
         times_us, is_text = self._numbers(places), self.are(str)[places]
         if not is_text.all():
             size = np.abs(times_us)
-            scale = np.where(
-                size < SECONDS_BELOW, SECOND, np.where(size < MILLISECONDS_BELOW, MILLISECOND, 1)
-            )
-            times_us *= scale
+            times_us[size < SECONDS_BELOW] *= SECOND
+            times_us[(size >= SECONDS_BELOW) & (size < MILLISECONDS_BELOW)] *= MILLISECOND
             is_ns = (size > MICROSECONDS_BELOW) & (size < 2**62)
             times_us[is_ns] = self.objects[places[is_ns]].astype(np.int64) // 1_000
         if is_text.any():

@@ -10,7 +10,6 @@ import numpy as np
 
 from eitestd.config.inputs import Input
 from eitestd.config.limits import Limits
-from eitestd.formats import native
 from eitestd.formats.base import Decoded, Record, Reject, RowSink, column_of
 from eitestd.formats.plans import decode_batch
 from eitestd.formats.timestamps import LocalTime
@@ -24,15 +23,12 @@ class InputDecoder:
         is_home_assistant = input_.format == "home_assistant"
         self._change_only = is_home_assistant if input_.change_only is None else input_.change_only
         # Imported only when used: some need an extra.
-        module = "documents" if input_.format == "json" else input_.format
-        self._read = (
-            native.READER if input_.is_native else import_module(f"{__package__}.{module}").reader(input_)
-        )
+        module = "native" if input_.is_native else "documents" if input_.format == "json" else input_.format
+        self._read = import_module(f"{__package__}.{module}").reader(input_)
         # A native message's names cannot multiply, and the engine checks their length.
         name_length = sys.maxsize if input_.is_native else limits.name_length
-        self._new_sink = partial(
-            RowSink, name_length, LocalTime(input_.timezone), input_.site or DEFAULT_SITE
-        )
+        local, site = LocalTime(input_.timezone), input_.site or DEFAULT_SITE
+        self._new_sink = partial(RowSink, name_length, local, site)
 
     async def prepare(self, records: Sequence[Record]) -> None:
         """Fetch what `decode` needs for these records. After an OSError, keep them and try again."""

@@ -55,7 +55,8 @@ def load_json_or_text(body: bytes) -> Any:
 
 def can_skip_fields(body: bytes) -> bool:
     """msgspec does not check the fields that it skips for depth, for UTF-8 or for endless integers."""
-    return len(body) <= 4_096 and not _may_be_too_deep(body) and bool(body.isascii() or body.decode())
+    is_text = body.isascii() or "\ufffd" not in body.decode(errors="replace")
+    return is_text and len(body) <= 4_096 and not _may_be_too_deep(body)
 
 
 def _may_be_too_deep(body: bytes) -> bool:

@@ -9,11 +9,13 @@ from typing import Any
 
 import msgspec
 import numpy as np
+from msgspec import UNSET
 
-from eitestd.formats.base import Decoded, Record, RowSink, Unreadable, body_of, column_of, name_of
+from eitestd.config.inputs import Input
+from eitestd.formats.base import Decoded, Read, Record, RowSink, Unreadable, body_of, column_of, name_of
 from eitestd.formats.columns import EXACT_BELOW_US
 from eitestd.formats.json_body import SHALLOW_BYTES, can_skip_fields, load_object
-from eitestd.formats.plans import NO_PLAN, PlannedReader, Planner, Split, decode_batch
+from eitestd.formats.plans import PlannedReader, Planner, Split, decode_batch
 from eitestd.formats.timestamps import LocalTime
 from eitestd.model.batch import DEFAULT_SITE
 
@@ -23,15 +25,19 @@ class _Message(msgspec.Struct, gc=False):
     stream: str | int | None = None
     event: str | int | None = None
     time: Any = None
-    value: Any = msgspec.UNSET
+    value: Any = UNSET
 
 
 _parse = msgspec.json.Decoder(_Message).decode
 
 
+def reader(input_: Input) -> Read:
+    return _READER
+
+
 def decode(records: Sequence[Record], local: LocalTime | None = None) -> Decoded:
     """Read records in order. A time with no offset is `local`, or else UTC."""
-    return decode_batch(records, READER, RowSink(local=local))
+    return decode_batch(records, _READER, RowSink(local=local))
 
 
 def _read_document(record: Record, message: dict[str, Any], rows: RowSink) -> None:
@@ -51,30 +57,36 @@ def _read_document(record: Record, message: dict[str, Any], rows: RowSink) -> No
 
 def _split(records: Sequence[Record], learnt: dict[object, bytes], planner: Planner) -> Split:
     """As for any tree, but the layout is known, and a struct is parsed sooner than a dict."""
-    plans: list[bytes] = []
-    leaves: list[object] = [None] * (3 * len(records))
-    for i, body in enumerate(column_of(records, "value")):
-        plan: bytes | None = NO_PLAN
+    bodies = column_of(records, "value")
+    if not all(bodies) or max(map(len, bodies)) > SHALLOW_BYTES or not b"".join(bodies).isascii():
+        bodies = [body if body and can_skip_fields(body) else b"" for body in bodies]
+    messages: list[_Message] = []
+    parsed = map(_parse, bodies)
+    while len(messages) < len(bodies):
         try:
-            if (len(body) <= SHALLOW_BYTES and body.isascii()) or can_skip_fields(body):
-                message = _parse(body)
-                leaves[3 * i + 1], leaves[3 * i + 2] = message.time, message.value
-                if message.value is not msgspec.UNSET or message.stream is None:
-                    plan = learnt.get(names := (message.site, message.stream, message.event))
-        except (ValueError, TypeError):
-            pass
-        if plan is None:
-            marked = {"time": object(), "value": object()}
-            document = msgspec.structs.asdict(message) | marked
-            plan = learnt[names] = planner.plan(
-                _read_document, records[i], document, [None, *marked.values()]
-            )
-            planner.cache.count(len(body))
-        plans.append(plan)
+            messages += parsed  # What came before an error is kept, and the next round goes on after it.
+        except ValueError:
+            messages.append(_Message())
+
+    def learn(i: int) -> bytes:
+        m, time, value = messages[i], object(), object()
+        if (names := (m.site, m.stream, m.event, m.value is UNSET)) not in learnt:
+            document = {"site": m.site, "stream": m.stream, "event": m.event, "time": time}
+            document |= {} if m.value is UNSET else {"value": value}
+            learnt[names] = planner.plan(_read_document, records[i], document, [None, time, value])
+            planner.cache.count(len(bodies[i]))
+        return learnt[names]
+
+    try:
+        plans = [learnt[m.site, m.stream, m.event, m.value is UNSET] for m in messages]
+    except KeyError:
+        plans = list(map(learn, range(len(messages))))
+    leaves: list[object] = [None] * (3 * len(messages))
+    leaves[1::3], leaves[2::3] = [m.time for m in messages], [m.value for m in messages]
     return plans, leaves, np.arange(0, len(leaves), 3)
 
 
-READER = PlannedReader(
+_READER = PlannedReader(
     lambda record, rows: _read_document(record, load_object(body_of(record)), rows),
     _split,
     (-EXACT_BELOW_US, EXACT_BELOW_US),

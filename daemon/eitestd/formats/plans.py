@@ -17,16 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eitestd.formats.base import (
-    MOST_PARTS,
-    Decoded,
-    Read,
-    Record,
-    RowSink,
-    Unreadable,
-    column_of,
-    decode_each,
-)
+from eitestd.formats.base import Decoded, Read, Record, RowSink, Unreadable, column_of, decode_each
 from eitestd.formats.columns import Cells
 from eitestd.model.batch import Batch, SeriesKey, joined
 from eitestd.model.times import LATEST_US, MILLISECOND
@@ -36,12 +27,13 @@ FEWEST_RECORDS = 6
 """Fewer are read sooner one by one."""
 
 NO_PLAN = b""
-_ROW = struct.Struct("3i")  # A plan is one for each row: its series, its value's leaf and its time's leaf.
+_ROW = struct.Struct("3i")
+"""A plan holds three numbers for each row: its series, the leaf of its value and the leaf of its time."""
 _ENTRY_BYTES = 200
 
 ReadDocument = Callable[[Record, Any, RowSink], None]
 Split = tuple[list[bytes], list[object], Sequence[int] | NDArray[np.intp]]
-"""Each message's plan, the leaves of all, and where each one's start. A message's first leaf is None."""
+"""Each message's plan, the leaves of all, and where those of each start. A message's first leaf is None."""
 
 
 class PlanCache:
@@ -81,11 +73,12 @@ class Planner(RowSink):
         self._places = {id(leaf): place for place, leaf in enumerate(leaves)}
         self._times: list[int] = []
         self._plan = NO_PLAN
-        self.error, self.room = None, MOST_PARTS
+        self.start_message()
         try:
             read(record, document, self)
-        except (Unreadable, KeyError):
+        except (Unreadable, KeyError):  # The second is for a value or a time that is no leaf.
             return NO_PLAN
+        # A reader that looks at the time twice may be comparing it, as Home Assistant's does for a button.
         return self._plan if self.error is None and len(self._times) == 1 else NO_PLAN
 
     def time_of(self, value: object, record: Record, sender: Hashable) -> int:
@@ -135,6 +128,7 @@ def decode_batch(records: Sequence[Record], reader: Read, rows: RowSink) -> Deco
         times_us[untimed] = np.where(received_us < 0, np.nan, received_us)
 
     is_usual = (times_us >= reader.usual_times_us[0]) & (times_us < reader.usual_times_us[1])
+    # A list or an object that is still among the leaves is one that the plan did not expect.
     is_usual[np.searchsorted(starts, np.flatnonzero(cells.are(dict, list)), "right") - 1] = False
     row_times_us = np.where(is_usual, times_us, 0).astype(np.int64)[origins]
     batch = Batch(cache.series, series, row_times_us, values, texts)

@@ -22,6 +22,8 @@ def reader(input_: Input) -> Read:
     metrics = Metrics(input_, "tags")
 
     def read_point(record: Record, point: dict[str, Any], rows: RowSink) -> None:
+        if "series" in point:
+            point = _parse(point["series"] + " f=1") | point
         if not point["measurement"]:
             raise Unreadable("malformed", "not line protocol: the measurement has no name")
         time = _time(point["time"]) if isinstance(point["time"], int) else point["time"]
@@ -40,10 +42,15 @@ def reader(input_: Input) -> Read:
 
 
 def _lone_point(body: bytes) -> object:
+    """Tags are slow to parse, and seldom new. Where their end is plain to see, they are left as `series`."""
     line = body.decode().strip()
     if "\n" in line or line[0] in "#\ufeff" or len(line) > 65_535:
         raise ValueError("the message is more than a line")
-    return parse_line(line)
+    series, _, rest = line.partition(" ")
+    if "\\" in series or '"' in series:
+        return parse_line(line)
+    point = parse_line("m " + rest)
+    return {"series": series, "fields": point["fields"], "time": point["time"]}
 
 
 def _parse(line: str) -> Any:

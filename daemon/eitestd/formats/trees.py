@@ -67,12 +67,8 @@ class _Layout:
 
     def grow(self, keys: Any, leaves: list[Any], is_fixed: IsFixed, planner: Planner) -> "_Layout":
         route, inside = self.routes[self.opens], range(keys) if isinstance(keys, int) else keys or ()
-        # Whether a list of lists or of objects is a graph depends on their values.
-        if (
-            len(leaves) > _MOST_LEAVES
-            or len(route) > _MOST_DEPTH
-            or (keys is not None and int in map(type, route))
-        ):
+        may_be_an_edge = keys is not None and int in map(type, route)  # That depends on its values.
+        if may_be_an_edge or len(leaves) > _MOST_LEAVES or len(route) > _MOST_DEPTH:
             raise ValueError("the message gets no plan")
         routes, fixed = self.routes.copy(), [i for i in self.fixed if i != self.opens or keys is None]
         for key in inside:
