@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eitestd.engine.checkpoint import segments
-from eitestd.engine.checkpoint.saved import decode, encode
+from eitestd.engine.checkpoint.saved import decode
 from eitestd.engine.checkpoint.segments import SegmentLogs
 from eitestd.engine.rings import Rings, write_step
 
@@ -22,7 +22,7 @@ def save(logs, stored):
     stored.clear()
     for name, segment, content in logs.update():
         is_kept = name in before and before[name][0] is segment
-        stored[name] = before[name] if is_kept else (segment, encode(content()))
+        stored[name] = before[name] if is_kept else (segment, content())
         written += 0 if is_kept else segment.size
     return written
 

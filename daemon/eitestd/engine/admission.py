@@ -14,12 +14,11 @@ import numpy as np
 
 from eitestd.engine.arrays import NEVER, Ints, Mask
 from eitestd.engine.kinds import READ_AS
-from eitestd.engine.monitor import RECALL_STEPS, MonitorState
+from eitestd.engine.monitor import RECALL_STEPS
 from eitestd.engine.shard import ShardState
 from eitestd.engine.tables import Records
 from eitestd.engine.waiting import Rows
 from eitestd.model.batch import SeriesKey
-from eitestd.model.results import PairKey
 from eitestd.model.times import DAY
 from eitestd.stats.compiled import kernel
 
@@ -58,15 +57,14 @@ class Admission:
     def screen(self, rows: Rows, readable_as: Ints, is_kept: Mask) -> Ints:
         """Unmark the rows that are not worth keeping, and return each row's news, for `admit`."""
         news = np.zeros(len(rows), np.int64)
-        _screen(
-            self._catalog.series.rows, rows.series, rows.times_us, readable_as, self._step_us, is_kept, news
-        )
+        table = self._catalog.series.rows
+        _screen(table, rows.series, rows.times_us, readable_as, self._step_us, is_kept, news)
         return news
 
     def admit(self, rows: Rows, news: Ints) -> None:
         places = np.flatnonzero(news)
         columns = np.column_stack((rows.series[places], rows.times_us[places], news[places]))
-        # Before anything is given up, so that no row of the batch is left without its series.
+        # An earlier row's series may take the place, and the number, of a later one's.
         keys = list(map(self._catalog.key, rows.series[places].tolist()))
         for key, (series, time_us, flags) in zip(keys, columns.tolist(), strict=True):
             if self._catalog.keys[series] is key and series not in self._refused:
@@ -79,21 +77,18 @@ class Admission:
 
     def reconsider(self) -> None:
         """Stop showing what has been on trial for long, and retry refused series if more pairs would go."""
+        table = self._catalog.series
         if self._listed:
-            listed, newest_us = np.array(list(self._listed)), self._shard.watermarks.newest_us
-            for number in listed[
-                self._catalog.series["first_us"][listed] < newest_us - self._listed_us
-            ].tolist():
-                del self._listed[number]
-                self._let_go(number)
+            listed, too_old_us = (
+                np.array(list(self._listed)),
+                self._shard.watermarks.newest_us - self._listed_us,
+            )
+            for series in listed[table["first_us"][listed] < too_old_us].tolist():
+                self._let_go(series)
         count = sum(len(state.fleeting) for state in self._monitors)
         if count > self._fleeting_count:
-            series = self._catalog.series
-            is_refused = series["refusal"] > 0
-            series["awaited_as"][is_refused], series["refusal"][is_refused] = (
-                series["wanted_as"][is_refused],
-                0,
-            )
+            refused = np.flatnonzero(table["refusal"])
+            table["awaited_as"][refused], table["refusal"][refused] = table["wanted_as"][refused], 0
             self._may_free_sites = True
         self._fleeting_count = count
 
@@ -106,18 +101,15 @@ class Admission:
     def _attach(self, series: int, time_us: int) -> None:
         """Give the series the pairs and event rules that can read what it has sent."""
         catalog, key = self._catalog, self._catalog.key(series)
-        site, on_trial, first_us, readers, seen_as = (
-            int(catalog.series[name][series])
-            for name in ("site", "on_trial", "first_us", "readers", "seen_as")
-        )
+        row = catalog.series.rows[series].copy()
+        site, on_trial, seen_as = int(row["site"]), row["on_trial"], row["seen_as"]
+        since_us = time_us if row["readers"] or row["first_us"] == NEVER else int(row["first_us"])
         if on_trial and series not in self._listed and not self._may_list(site):
             return
         is_new_site = not catalog.sites["has_recurred"][site]
-        if (
-            is_new_site
-            and self._site_count >= self._shard.limits.sites
-            and (on_trial or not self._free_sites())
-        ):
+        is_full = is_new_site and self._site_count >= self._shard.limits.sites
+        if is_full and (on_trial or not self._free_sites()):
+            self._let_go(series)
             self._refused[series] = _NO_SITE
             return
         if not on_trial:
@@ -133,16 +125,13 @@ class Admission:
             if self._pair_count >= self._shard.limits.pairs and (on_trial or not self._free_a_pair(key)):
                 self._refused[series] = _NO_PAIR
             else:
-                self._add_pair(state, pair_key, time_us if readers or first_us == NEVER else first_us)
+                for each in state.series_keys(pair_key):
+                    self.add_series(each)
+                state.add_pair(pair_key, since_us)
         if on_trial and catalog.series["readers"][series]:
             self._listed[series] = None
         if is_new_site and not on_trial:
             self._admit_site(site, but=series)
-
-    def _add_pair(self, state: MonitorState, key: PairKey, since_us: int) -> None:
-        for each in state.series_keys(key):
-            self.add_series(each)
-        state.add_pair(key, since_us)
 
     def _limit_recall(self, series: int, time_us: int) -> None:
         for state in self._monitors:
@@ -234,18 +223,17 @@ class Admission:
         catalog = self._catalog
         self._reject_rows(numbers, reason)
         for series in numbers:
-            if catalog.series["readers"][series]:
-                self._let_go(series)
+            self._let_go(series)
             site = int(catalog.series["site"][series])
             catalog.remove(series)
-            self._listed.pop(series, None)
             self._refused.pop(series, None)
             if not catalog.sites["series"][site]:
                 self._site_count -= int(catalog.sites["has_recurred"][site])
                 self._shard.remove_site(site)
 
     def _let_go(self, series: int) -> None:
-        for state in self._monitors:
+        self._listed.pop(series, None)
+        for state in self._monitors if self._catalog.series["readers"][series] else ():
             state.let_go(self._catalog.key(series))
 
     def _reject_rows(self, series: Collection[int], reason: str) -> None:

@@ -12,6 +12,9 @@ from eitestd.model.batch import SeriesKey
 
 UNKNOWN = -1
 
+_MOST_LABELS = 256
+_LONGEST_LABEL = 80
+
 
 class Catalog:
     """A number that was given up is used again. Its name is None meanwhile."""
@@ -38,9 +41,8 @@ class Catalog:
             first_us=NEVER,
             refusal=0,
         )
-        self.labels: dict[int, list[str]] = {}
-        """By series, the names of its categories."""
-        self.unsaved_labels: set[int] = set()
+        self.labels: list[tuple[str, ...]] = []
+        """By series, the names of its categories, for people."""
         self.site_numbers: dict[str, int] = {}
         self.numbers: dict[SeriesKey, int] = {}
         self._watermarks = watermarks
@@ -76,8 +78,13 @@ class Catalog:
         site = self.add_site(key[0])
         self.sites["series"][site] += 1
         series = self.numbers[key] = self.series.add(site=site, is_event=key[2])
-        self.keys[series : series + 1] = [key]
+        self.keys[series : series + 1], self.labels[series : series + 1] = [key], [()]
         return series
+
+    def add_label(self, series: int, text: str) -> None:
+        labels = self.labels[series]
+        if len(labels) < _MOST_LABELS and len(text) <= _LONGEST_LABEL and text not in labels:
+            self.labels[series] = (*labels, text)
 
     def remove_site(self, site: int) -> None:
         del self.site_numbers[self.site_name(site)]
@@ -88,7 +95,5 @@ class Catalog:
     def remove(self, series: int) -> None:
         self.sites["series"][self.series["site"][series]] -= 1
         del self.numbers[self.key(series)]
-        self.keys[series] = None
+        self.keys[series], self.labels[series] = None, ()
         self.series.remove(series)
-        if self.labels.pop(series, None) is not None:
-            self.unsaved_labels.add(series)

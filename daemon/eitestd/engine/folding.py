@@ -12,7 +12,7 @@ from eitestd.config.globs import matches
 from eitestd.config.monitors import Monitor
 from eitestd.engine.arrays import FOREVER, NEVER, Floats, Ints, edges_of
 from eitestd.engine.catalog import Catalog
-from eitestd.engine.kinds import add_label, as_texts, encode
+from eitestd.engine.kinds import as_texts, encode
 from eitestd.engine.tables import Records, Table
 from eitestd.engine.waiting import Rows
 from eitestd.model.times import SECOND
@@ -118,9 +118,8 @@ class Folds:
         if kind == "category":
             codes, last_codes = encoded[:, 0], catalog.series["last_code"]
             for row in np.flatnonzero(codes != last_codes[rows.series]).tolist():
-                series, text = int(rows.series[row]), texts[row]
-                if text is not None and add_label(catalog.labels.setdefault(series, []), text):
-                    catalog.unsaved_labels.add(series)
+                if (text := texts[row]) is not None:
+                    catalog.add_label(rows.series[row], text)
             last_codes[rows.series] = codes
         return encoded
 

@@ -10,9 +10,6 @@ from eitestd.engine.waiting import Rows
 from eitestd.stats.encodings import WIDTH, category_code, edges_of, graph_features, string_features
 from eitestd.stats.options import Kind
 
-_MOST_LABELS = 256
-_LONGEST_LABEL = 80
-
 # What a row can be read as, and what a reader takes. They are sets of flags.
 NUMBER, TEXT, GRAPH = 1, 2, 4
 READ_AS: dict[Kind, int] = {
@@ -58,14 +55,7 @@ def encode(kind: Kind, texts: list[str | None]) -> Floats:
     return encoded[list(map(numbers.__getitem__, texts))]
 
 
-def add_label(labels: list[str], text: str) -> bool:
-    """Remember a category's name, for people. Returns whether it is new."""
-    if is_new := len(labels) < _MOST_LABELS and len(text) <= _LONGEST_LABEL and text not in labels:
-        labels.append(text)
-    return is_new
-
-
-def numbered(codes: Floats, labels: list[str]) -> tuple[Floats, tuple[str, ...]]:
+def numbered(codes: Floats, labels: tuple[str, ...]) -> tuple[Floats, tuple[str, ...]]:
     """Category codes as 0, 1, 2 ..., and the name of each number."""
     names = {category_code(label): label for label in labels}
     present = ~np.isnan(codes)

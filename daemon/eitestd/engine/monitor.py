@@ -47,14 +47,13 @@ class MonitorState:
             due=FOREVER,  # the stop at which an open episode will be finished
             **RULE_STATE,
         )
-        self.events: dict[int, Ints] = {}
+        self.packed_events: list[bytes] = []
         """By site state, the steps of the events that histories reach back to."""
         self.table = Table(stream=0, site_state=0, **PRESENCE)
         self.pairs: dict[int, Pair] = {}
         self.by_key: dict[PairKey, Pair] = {}
         self.state_of_site: dict[int, int] = {}
         # The numbers of what has changed since each of these was last emptied.
-        self.unsaved_events: set[int] = set()
         self.unsaved: set[int] = set()
         self.unreported: set[int] = set()
         self.untested: dict[int, Pair] = {}
@@ -107,10 +106,12 @@ class MonitorState:
             self.set_events(number, np.empty(0, np.int64))
         return self.state_of_site[site]
 
+    def events(self, site_state: int) -> Ints:
+        return np.frombuffer(self.packed_events[site_state], "<i8")
+
     def set_events(self, site_state: int, steps: Ints) -> None:
-        self.events[site_state] = steps
+        self.packed_events[site_state : site_state + 1] = [steps.astype("<i8").tobytes()]
         self.site_states["last_event"][site_state] = steps[-1] if len(steps) else NEVER
-        self.unsaved_events.add(site_state)
 
     def link_events(self, series: int) -> int:
         """Find the site's events in this series. Returns its fold."""
@@ -200,7 +201,7 @@ class MonitorState:
         sites = states["site"]
         found = find_events(monitor.event, states, due, stops, monitor.step)
         for number, steps in found.items():
-            events, kept_from = self.events[number], starts[sites[number]] - self._events_span
+            events, kept_from = self.events(number), starts[sites[number]] - self._events_span
             self.set_events(number, np.concatenate((events[events.searchsorted(kept_from) :], steps)))
         is_chosen = (states["due"] <= stops[sites]) | (is_overdue[sites] & (states["last_event"] != NEVER))
         is_chosen[list(found)] = True
@@ -212,7 +213,7 @@ class MonitorState:
         return episodes
 
     def episodes(self, site_states: Ints) -> Episodes:
-        events = {number: self.events[number] for number in site_states.tolist()}
+        events = {number: self.events(number) for number in site_states.tolist()}
         return Episodes.of(events, len(self.site_states.rows), self.monitor.max_lag, self.monitor.overlap)
 
     @property
@@ -222,9 +223,9 @@ class MonitorState:
     def _release(self, site_state: int) -> None:
         row = self.site_states.rows[site_state]
         if not row["pairs"] and row["fold"] < 0:
-            del self.state_of_site[int(row["site"])], self.events[site_state]
+            del self.state_of_site[int(row["site"])]
             self.site_states.remove(site_state)
-            self.unsaved_events.add(site_state)
+            self.packed_events[site_state] = b""
 
 
 def _set_member(pairs: dict[int, Pair], pair: Pair, is_member: bool) -> None:

@@ -52,7 +52,6 @@ class Pair:
         self.figures = _NO_FIGURES
         self.is_tested = True
         self.tested_at_s = -math.inf
-        self.saved_episodes = 0
 
     def take(self, step: int, stop: int, values: Floats) -> None:
         """Add a finished episode, given from the step before its event."""

@@ -95,7 +95,7 @@ def labelled(state: MonitorState, pair: Pair, values: Floats) -> tuple[Floats, t
     """Values as people read them: with a vector's components named, or categories numbered and named."""
     catalog, monitor = state.catalog, state.monitor
     if monitor.kind == "category":
-        return numbered(values, catalog.labels.get(catalog.numbers[state.series_keys(pair.key)[0]], []))
+        return numbered(values, catalog.labels[catalog.numbers[state.series_keys(pair.key)[0]]])
     return values, monitor.streams if monitor.kind == "vector" else ()
 
 
@@ -103,7 +103,7 @@ def _placebos(state: MonitorState, pair: Pair) -> Floats:
     row, (length, span) = state.table.rows[pair.number], state.spans
     if state.sequential is None or not len(pair.window):
         return np.empty((0, length, state.width))
-    stream, events = int(row["stream"]), state.events[int(row["site_state"])]
+    stream, events = int(row["stream"]), state.events(row["site_state"])
     stop = int(state.streams.table["stop"][stream])
     first = max(int(row["origin"]), stop - span)
     events = events[events >= first]

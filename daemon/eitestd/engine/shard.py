@@ -42,6 +42,20 @@ class ShardState:
         self.monitors[monitor.name] = grid.monitors[-1]
         return grid.monitors[-1]
 
+    def index(self) -> None:
+        """Take up the lists and tables of a checkpoint."""
+        self.catalog.index()
+        for grid in self.grids.values():
+            streams = grid.streams
+            streams.shared = {streams.recipe(each): each for each in streams.table.used()[::-1].tolist()}
+            streams.recent.index()
+            streams.history.index()
+        for state in self.monitors.values():
+            numbers = state.site_states.used()
+            state.state_of_site = dict(
+                zip(state.site_states["site"][numbers].tolist(), numbers.tolist(), strict=True)
+            )
+
     def add_series(self, key: SeriesKey) -> int:
         """The series' number, given now if it is new."""
         if (series := self.catalog.numbers.get(key)) is None:

@@ -177,7 +177,7 @@ def _agree(one: StreamCopy, other: StreamCopy) -> bool:
 def _move(shard: ShardState, old: MonitorState, new: MonitorState, with_verdicts: bool) -> None:
     """Site by site, to spare memory."""
     old_grid, catalog = shard.grid_of(old.monitor), shard.catalog
-    pairs: dict[int, list[Pair]] = {number: [] for number in old.events}
+    pairs: dict[int, list[Pair]] = {number: [] for number in old.state_of_site.values()}
     for pair in old.pairs.values():
         pairs[int(old.table["site_state"][pair.number])].append(pair)
     for site, number in list(old.state_of_site.items()):
@@ -187,7 +187,7 @@ def _move(shard: ShardState, old: MonitorState, new: MonitorState, with_verdicts
             int(old_grid.open_from[site]),
             _get(old.site_states, number, RULE_STATE),
             None if fold < 0 else _get(old.streams.folds.table, fold, FOLD_STATE),
-            old.events[number],
+            old.events(number),
             (_copy_pair(old, pair) for pair in pairs[number]),
         )
         adopt(shard, new, copy, with_verdicts)
@@ -218,7 +218,7 @@ def _copy_stream(state: MonitorState, stream: int) -> StreamCopy:
 def _remove(shard: ShardState, state: MonitorState) -> None:
     for pair in list(state.pairs.values()):
         state.remove_pair(pair)
-    for number in list(state.events):
+    for number in list(state.state_of_site.values()):
         state.unlink_events(number)
     shard.grid_of(state.monitor).monitors.remove(state)
 

@@ -1,12 +1,10 @@
 """The entries of a checkpoint, and which of them a save has to write. Keys and names are the stored format.
 
 engine/config                               the monitors
-engine/names/{partitions,sites,series}/N    names from number N on
-engine/TABLE/FIELD/N                        a column from row N on; `_tables` lists the tables
-engine/labels/N                             the categories of series N
+engine/LIST/N                               the items of a list from the Nth on; `_lists` names the lists
+engine/TABLE/FIELD/N                        a column from row N on; `_tables` names the tables
 engine/grid/G/waiting/N                     rows whose steps are open; G is step and lateness in microseconds
 engine/grid/G/{recent,history}/steps/R/N    steps of the streams from number R on: see `segments`
-engine/monitor/NAME/events/N                the steps of the recent events of site state N
 engine/monitor/NAME/pairs/N                 the state, verdict and trail of pair N
 engine/monitor/NAME/pairs/N/E               the episodes of its window from the Eth on
 """
@@ -19,47 +17,50 @@ from urllib.parse import quote
 
 import numpy as np
 
-from eitestd.config.events import EventRule
-from eitestd.config.monitors import Monitor, Window
-from eitestd.config.verdict import VerdictRule
 from eitestd.engine.checkpoint.saved import decode, encode, load
 from eitestd.engine.checkpoint.segments import SegmentLogs
+from eitestd.engine.checkpoint.settings import stored_monitor
 from eitestd.engine.grid import Grid
 from eitestd.engine.monitor import MonitorState
 from eitestd.engine.pair import Figures, Pair
+from eitestd.engine.rings import Rings
 from eitestd.engine.shard import ShardState
 from eitestd.engine.tables import Table
 from eitestd.engine.waiting import Rows
 from eitestd.model.results import PairKey
 
-PREFIX = "engine/"
-_CONFIG = PREFIX + "config"
-_LABELS = PREFIX + "labels"
-
+_CONFIG = "engine/config"
 _ROWS_AN_ENTRY = 4_096
-_NAMES_AN_ENTRY = 512
 _EPISODES_AN_ENTRY = 16
 
 Change = tuple[str, bytes | None]
-_Part = tuple[str, object, Callable[[], bytes]]
-"""An entry's key; something that is equal or identical for as long as the entry is unchanged; its value."""
 
 
-class _Item(NamedTuple):
-    """An entry of which there are too many to look at each, so that its owner lists those that changed."""
+class _Written(NamedTuple):
+    """A pair as the checkpoint holds it."""
 
-    content: object
     pair: Pair | None = None
+    episodes: int = 0
+    starts: range = range(0)
+    """Of the entries of its window."""
+
+    @classmethod
+    def of(cls, pair: Pair) -> "_Written":
+        count, size = pair.window.count, len(pair.window)
+        first = count - size - (count - size) % _EPISODES_AN_ENTRY
+        return cls(pair, count, range(first, count if size else 0, _EPISODES_AN_ENTRY))
 
 
 class Entries:
+    """Pairs are too many to look at each, so their monitors list those that changed. All else comes in
+    parts of many rows, each with a version: something that stays equal, or the same object, until it changes.
+    """
+
     def __init__(self, shard: ShardState) -> None:
         self._shard = shard
         self._versions: dict[str, object] = {}
-        """Of the parts that the checkpoint holds."""
-        self._items: dict[str, tuple[object, dict[int, range]]] = {}
-        """By folder: the owner, and the items that the checkpoint holds, each with its episodes' entries."""
-        self._logs: dict[str, SegmentLogs] = {}
+        self._pairs: dict[str, tuple[MonitorState, dict[int, _Written]]] = {}
+        self._logs: dict[Rings, SegmentLogs] = {}
 
     def changes(self) -> Iterator[Change]:
         before, self._versions = self._versions, {}
@@ -69,31 +70,25 @@ class Entries:
                 yield key, value()
         yield from dict.fromkeys(before).items()
 
-        earlier, self._items = self._items, {}
-        for folder, owner, numbers, unsaved, item in self._folders():
-            old_owner, stored = earlier.pop(folder, (None, {}))
-            self._items[folder] = owner, stored
-            for number in unsaved if owner is old_owner else {*numbers, *stored}:
-                yield from _item_changes(
-                    folder, number, item(number) if number in numbers else None, stored, owner is old_owner
-                )
-            unsaved.clear()
-        for folder, (_, stored) in earlier.items():
+        earlier, self._pairs = self._pairs, {}
+        for name, state in self._shard.monitors.items():
+            old_state, written = earlier.pop(name, (None, {}))
+            self._pairs[name] = state, written
+            for number in state.unsaved if state is old_state else {*state.pairs, *written}:
+                yield from _pair_changes(state, number, written)
+            state.unsaved.clear()
+        for state, written in earlier.values():  # a monitor that was removed has no pairs left
             yield from (
-                change
-                for number in list(stored)
-                for change in _item_changes(folder, number, None, stored, False)
+                change for number in list(written) for change in _pair_changes(state, number, written)
             )
 
     def restore(self, stored: Mapping[str, bytes]) -> None:
         """Fill the shard if the checkpoint has this format. The next save deletes what is not used."""
-        keys = [key for key in stored if key.startswith(PREFIX)]
-        self._versions = dict.fromkeys(keys)
+        self._versions = dict.fromkeys(key for key in stored if key.startswith("engine/"))
         if _CONFIG not in self._versions:
             return
-        shard, catalog = self._shard, self._shard.catalog
         folders: defaultdict[str, list[str]] = defaultdict(list)
-        for key in sorted(keys, key=lambda key: (len(key), key)):
+        for key in sorted(self._versions, key=lambda key: (len(key), key)):
             folders[key.rpartition("/")[0]].append(key)
 
         def read(key: str) -> Any:
@@ -101,173 +96,116 @@ class Entries:
             return decode(data)
 
         for settings in read(_CONFIG):
-            shard.add_monitor(_monitor(settings))
-        for folder, names in self._names():
+            self._shard.add_monitor(stored_monitor(settings))
+        for folder, items, _ in self._lists():
             for key in folders[folder]:
-                self._versions[key] = some = [
-                    tuple(n) if isinstance(n, list) else n for n in decode(stored[key])
-                ]
-                names += some
+                self._versions[key] = some = [tuple(x) if isinstance(x, list) else x for x in read(key)]
+                items += some
         for folder, table in self._tables():
             columns = {name: list(map(read, folders[f"{folder}/{name}"])) for name in table.fields}
             table.load({name: np.concatenate(parts) for name, parts in columns.items() if parts})
-        catalog.index()
+        self._shard.index()
         for folder, grid in self._grids():
-            self._restore_grid(stored, folders, folder, grid)
-
-        for folder, owner, numbers, unsaved, _ in self._folders():
-            held = dict.fromkeys((_number(key) for key in folders[folder]), range(0))
-            self._items[folder] = owner, held
-            for number, key in zip(list(held), folders[folder], strict=True):
-                content = decode(stored[key])
-                if isinstance(owner, MonitorState) and numbers is owner.pairs:
-                    episodes = [decode(stored[each]) for each in folders[key]]
-                    held[number] = _episode_entries(_restore_pair(owner, number, content, episodes))
-                else:
-                    numbers[number] = content
+            for key in folders[f"{folder}/waiting"]:
+                self._versions[key] = rows = _decode_rows(read(key))
+                grid.waiting.add(rows, _number(key))
+        for folder, rings in self._rings():
+            logs = self._logs[rings] = SegmentLogs(rings)
+            for key in [key for log in folders if log.startswith(f"{folder}/steps/") for key in folders[log]]:
+                self._versions[key] = logs.load(key.removeprefix(f"{folder}/steps/"), read(key))
+        for name, state in self._shard.monitors.items():
+            self._pairs[name] = state, (written := {})
+            for key in folders[f"{_folder_of(state)}/pairs"]:
+                entry, *episodes = (decode(stored[each]) for each in (key, *folders[key]))
+                written[_number(key)] = _Written.of(_restore_pair(state, _number(key), entry, episodes))
                 for each in (key, *folders[key]):
                     del self._versions[each]
-            unsaved.clear()
-        for state in shard.monitors.values():
-            state.state_of_site = {int(state.site_states["site"][number]): number for number in state.events}
+            state.unsaved.clear()
 
-    def _restore_grid(
-        self, stored: Mapping[str, bytes], folders: Mapping[str, list[str]], folder: str, grid: Grid
-    ) -> None:
-        streams = grid.streams
-        streams.shared = {streams.recipe(stream): stream for stream in streams.table.used()[::-1].tolist()}
-        for key in folders[f"{folder}/waiting"]:
-            columns = decode(stored[key])
-            texts = columns.pop("texts")
-            self._versions[key] = rows = Rows(
-                **columns, texts=None if texts is None else np.array(texts, object)
-            )
-            grid.waiting.add(rows, _number(key))
-        for name, logs in self._logs_of(folder, grid):
-            logs.rings.index()
-            for key in [key for log, keys in list(folders.items()) if log.startswith(name) for key in keys]:
-                self._versions[key] = logs.load(key.removeprefix(name), decode(stored[key]))
-
-    def _parts(self) -> Iterator[_Part]:
-        yield _plain(
-            _CONFIG, [state.monitor.model_dump(warnings=False) for state in self._shard.monitors.values()]
-        )
-        for folder, names in self._names():
-            for first in range(0, len(names), _NAMES_AN_ENTRY):
-                some = names[first : first + _NAMES_AN_ENTRY]
-                yield f"{folder}/{first}", some, partial(encode, some)
+    def _parts(self) -> Iterator[tuple[str, object, Callable[[], bytes]]]:
+        """Each one's key, its version, and a way to get its value."""
+        config = encode([state.monitor.model_dump(warnings=False) for state in self._shard.monitors.values()])
+        yield _CONFIG, config, partial(bytes, config)
+        for folder, items, size in self._lists():
+            for first in range(0, len(items), size):
+                yield f"{folder}/{first}", (some := items[first : first + size]), partial(encode, some)
         for folder, table in self._tables():
             for first in range(0, len(table.rows), _ROWS_AN_ENTRY):
-                rows = table.rows[first : first + _ROWS_AN_ENTRY]
-                yield from (_plain(f"{folder}/{name}/{first}", rows[name]) for name in table.fields)
-        in_use = {}
+                for name in table.fields:
+                    data = encode(table[name][first : first + _ROWS_AN_ENTRY])
+                    yield f"{folder}/{name}/{first}", data, partial(bytes, data)
         for folder, grid in self._grids():
             for number, chunk in grid.waiting.chunks.items():
                 yield f"{folder}/waiting/{number}", chunk, partial(_encode_rows, chunk)
-            for name, logs in self._logs_of(folder, grid):
-                in_use[name] = logs
-                for key, segment, content in logs.update():
-                    yield name + key, segment, lambda content=content: encode(content())  # type: ignore[misc]
-        self._logs = in_use
+        self._logs = {rings: self._logs.get(rings) or SegmentLogs(rings) for _, rings in self._rings()}
+        for folder, rings in self._rings():
+            for name, segment, value in self._logs[rings].update():
+                yield f"{folder}/steps/{name}", segment, value
 
-    def _names(self) -> Iterator[tuple[str, list[Any]]]:
-        yield PREFIX + "names/partitions", self._shard.watermarks.names
-        yield PREFIX + "names/sites", self._shard.catalog.site_names
-        yield PREFIX + "names/series", self._shard.catalog.keys
+    def _lists(self) -> Iterator[tuple[str, list[Any], int]]:
+        """Each with the number of items in an entry. No item is ever changed in place."""
+        catalog = self._shard.catalog
+        yield "engine/partition_names", self._shard.watermarks.names, 512
+        yield "engine/site_names", catalog.site_names, 512
+        yield "engine/series_keys", catalog.keys, 512
+        yield "engine/labels", catalog.labels, 128
+        for state in self._shard.monitors.values():
+            yield f"{_folder_of(state)}/events", state.packed_events, 16
 
     def _tables(self) -> Iterator[tuple[str, Table]]:
         shard = self._shard
-        yield PREFIX + "partitions", shard.watermarks.partitions
-        yield PREFIX + "clocks", shard.watermarks.clocks
-        yield PREFIX + "sites", shard.catalog.sites
-        yield PREFIX + "series", shard.catalog.series
+        yield "engine/partitions", shard.watermarks.partitions
+        yield "engine/clocks", shard.watermarks.clocks
+        yield "engine/sites", shard.catalog.sites
+        yield "engine/series", shard.catalog.series
         for folder, grid in self._grids():
             yield f"{folder}/sites", grid.sites
             yield f"{folder}/streams", grid.streams.table
             yield f"{folder}/folds", grid.streams.folds.table
-            yield f"{folder}/recent/rings", grid.streams.recent.table
-            yield f"{folder}/history/rings", grid.streams.history.table
-        for name, state in shard.monitors.items():
-            yield f"{_folder_of(name)}/site_states", state.site_states
-            yield f"{_folder_of(name)}/presence", state.table
+        yield from ((f"{folder}/rings", rings.table) for folder, rings in self._rings())
+        for state in shard.monitors.values():
+            yield f"{_folder_of(state)}/site_states", state.site_states
+            yield f"{_folder_of(state)}/presence", state.table
 
     def _grids(self) -> Iterator[tuple[str, Grid]]:
-        return (
-            (f"{PREFIX}grid/{step}-{lateness}", grid) for (step, lateness), grid in self._shard.grids.items()
+        for grid in self._shard.grids.values():
+            yield f"engine/grid/{grid.step_us}-{grid.lateness_us}", grid
+
+    def _rings(self) -> Iterator[tuple[str, Rings]]:
+        for folder, grid in self._grids():
+            yield f"{folder}/recent", grid.streams.recent
+            yield f"{folder}/history", grid.streams.history
+
+
+def _pair_changes(state: MonitorState, number: int, written: dict[int, _Written]) -> Iterator[Change]:
+    key, before, now = f"{_folder_of(state)}/pairs/{number}", written.pop(number, _Written()), _Written()
+    if (pair := state.pairs.get(number)) is not None:
+        window, verdict = pair.window, state.dump_verdict(pair)
+        now = written[number] = _Written.of(pair)
+        yield (
+            key,
+            encode(
+                {"key": pair.key, "pair": pair, "verdict": verdict, "window": (window.count, len(window))}
+            ),
         )
-
-    def _logs_of(self, folder: str, grid: Grid) -> Iterator[tuple[str, SegmentLogs]]:
-        for kind, rings in (("recent", grid.streams.recent), ("history", grid.streams.history)):
-            name = f"{folder}/{kind}/steps/"
-            if name not in self._logs or self._logs[name].rings is not rings:
-                self._logs[name] = SegmentLogs(rings)
-            yield name, self._logs[name]
-
-    def _folders(self) -> Iterator[tuple[str, object, dict[int, Any], set[int], Callable[[int], _Item]]]:
-        """Each with its owner, its items by number, the numbers that changed, and a way to get an item."""
-        catalog = self._shard.catalog
-        yield _LABELS, catalog, catalog.labels, catalog.unsaved_labels, partial(_plain_item, catalog.labels)
-        for name, state in self._shard.monitors.items():
-            events = partial(_plain_item, state.events)
-            yield f"{_folder_of(name)}/events", state, state.events, state.unsaved_events, events
-            yield f"{_folder_of(name)}/pairs", state, state.pairs, state.unsaved, partial(_pair_item, state)
-
-
-def _item_changes(
-    folder: str, number: int, item: _Item | None, stored: dict[int, range], is_known: bool
-) -> Iterator[Change]:
-    key, before, now = f"{folder}/{number}", stored.pop(number, None), range(0)
-    if item is not None:
-        yield key, encode(item.content)
-        if (pair := item.pair) is not None:
-            window, now, saved = pair.window, _episode_entries(pair), pair.saved_episodes * is_known
-            first, pair.saved_episodes = window.count - len(window), window.count
-            for start in now:
-                if min(start + now.step, window.count) > saved:
-                    part = slice(max(start - first, 0), start + now.step - first)
-                    yield (
-                        f"{key}/{start}",
-                        encode({"steps": window.steps[part], "values": window.values[part]}),
-                    )
-        stored[number] = now
-    elif before is not None:
+        for start in now.starts:
+            if pair is not before.pair or min(start + _EPISODES_AN_ENTRY, window.count) > before.episodes:
+                first = start - (window.count - len(window))
+                part = slice(max(first, 0), first + _EPISODES_AN_ENTRY)
+                yield f"{key}/{start}", encode({"steps": window.steps[part], "values": window.values[part]})
+    elif before.pair is not None:
         yield key, None
-    yield from ((f"{key}/{start}", None) for start in before or () if start not in now)
+    yield from ((f"{key}/{start}", None) for start in before.starts if start not in now.starts)
 
 
-def _episode_entries(pair: Pair) -> range:
-    count, size = pair.window.count, len(pair.window)
-    return range(
-        (count - size) // _EPISODES_AN_ENTRY * _EPISODES_AN_ENTRY, count * (size > 0), _EPISODES_AN_ENTRY
-    )
-
-
-def _pair_item(state: MonitorState, number: int) -> _Item:
-    pair = state.pairs[number]
-    window = pair.window.count, len(pair.window)
-    return _Item({"key": pair.key, "pair": pair, "verdict": state.dump_verdict(pair), "window": window}, pair)
-
-
-def _restore_pair(state: MonitorState, number: int, content: dict[str, Any], episodes: list[Any]) -> Pair:
-    pair = state.make_pair(PairKey(*content["key"]), number)
-    load(pair, content["pair"])
+def _restore_pair(state: MonitorState, number: int, entry: dict[str, Any], episodes: list[Any]) -> Pair:
+    pair = state.make_pair(PairKey(*entry["key"]), number)
+    load(pair, entry["pair"])
     pair.figures = Figures(*pair.figures)
-    state.load_verdict(pair, content["verdict"])
-    pair.saved_episodes, size = content["window"]
-    pair.window.restore(episodes, pair.saved_episodes, size)
+    pair.window.restore(episodes, *entry["window"])
+    state.load_verdict(pair, entry["verdict"])
     state.touch(pair)
     return pair
-
-
-def _monitor(settings: dict[str, Any]) -> Monitor:
-    """It was checked when it was configured, and its durations are numbers now."""
-    sections: dict[str, Any] = {"event": EventRule, "window": Window, "verdict": VerdictRule}
-    fields: dict[str, Any] = {
-        name: tuple(value) if isinstance(value, list) else value for name, value in settings.items()
-    }
-    return Monitor.model_construct(
-        **fields | {name: each.model_construct(**fields[name]) for name, each in sections.items()}
-    )
 
 
 def _encode_rows(rows: Rows) -> bytes:
@@ -275,17 +213,13 @@ def _encode_rows(rows: Rows) -> bytes:
     return encode(columns | {"texts": None if rows.texts is None else rows.texts.tolist()})
 
 
-def _plain(key: str, content: object) -> _Part:
-    data = encode(content)
-    return key, data, lambda: data
+def _decode_rows(entry: dict[str, Any]) -> Rows:
+    texts = entry.pop("texts")
+    return Rows(**entry, texts=None if texts is None else np.array(texts, object))
 
 
-def _plain_item(contents: Mapping[int, object], number: int) -> _Item:
-    return _Item(contents[number])
-
-
-def _folder_of(monitor: str) -> str:
-    return f"{PREFIX}monitor/{quote(monitor, safe='')}"
+def _folder_of(state: MonitorState) -> str:
+    return f"engine/monitor/{quote(state.monitor.name, safe='')}"
 
 
 def _number(key: str) -> int:

@@ -30,7 +30,6 @@ from eitestd.engine.checkpoint.saved import decode
 from eitestd.engine.checkpoint.settings import REMOVED, Settings, what_is_kept
 from eitestd.engine.events import classify
 from eitestd.engine.folding import FOLD_STATE
-from eitestd.engine.kinds import add_label
 from eitestd.engine.monitor import MonitorState
 from eitestd.engine.shard import ShardState
 from eitestd.engine.waiting import Rows
@@ -124,7 +123,7 @@ class _Reader:
             if (series := catalog.numbers.get(key)) is not None:
                 catalog.series["change_only"][series] |= is_change_only
                 for label in labels:
-                    add_label(catalog.labels.setdefault(series, []), label)
+                    catalog.add_label(series, label)
 
     def _pair(self, state: MonitorState, site: str, name: str, first_series: str, stop: int) -> PairCopy:
         monitor = state.monitor

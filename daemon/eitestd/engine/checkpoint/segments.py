@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eitestd.engine.arrays import NEVER, Ints
+from eitestd.engine.checkpoint.saved import encode
 from eitestd.engine.rings import Rings, Values
 from eitestd.engine.tables import Records
 from eitestd.stats.compiled import kernel
@@ -36,18 +37,18 @@ class SegmentLogs:
         self.rings = rings
         self._logs: dict[int, dict[int, Segment]] = {}
 
-    def update(self) -> Iterator[tuple[str, Segment, Callable[[], object]]]:
-        """Every segment of a checkpoint made now: its name, itself, and a way to get its content."""
+    def update(self) -> Iterator[tuple[str, Segment, Callable[[], bytes]]]:
+        """Every segment of a checkpoint made now: its name, itself, and a way to get its value."""
         for first in range(0, len(self.rings.table.rows), _RINGS_A_LOG):
             rings = self._block(first)
             log = self._logs[first] = _updated(self._logs.get(first, {}), rings)
             for number, segment in log.items():
-                yield f"{first}/{number}", segment, partial(self._content, rings, segment)
+                yield f"{first}/{number}", segment, partial(self._encode, rings, segment)
 
     def load(self, name: str, content: dict[str, Any]) -> Segment:
         """In order of their numbers, once the rings' table is there."""
         first, number = map(int, name.split("/"))
-        values = content.pop("values")
+        values = content["values"]
         segment = self._logs.setdefault(first, {})[number] = Segment(
             content["serials"], content["firsts"], content["stops"], len(values)
         )
@@ -62,10 +63,10 @@ class SegmentLogs:
         rings["first"] = np.maximum(rings["first"], rings["stop"] - rings["span"])
         return rings
 
-    def _content(self, rings: Records, segment: Segment) -> object:
+    def _encode(self, rings: Records, segment: Segment) -> bytes:
         values, widths = np.empty(segment.size, self.rings.values.dtype), rings["width"].copy()
         _copy(self.rings.values, rings, segment[:3], widths, values, False)
-        return {**segment._asdict(), "widths": widths, "values": values}
+        return encode({**segment._asdict(), "widths": widths, "values": values})
 
 
 def _updated(log: dict[int, Segment], rings: Records) -> dict[int, Segment]:

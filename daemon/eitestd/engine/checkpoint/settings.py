@@ -2,7 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from eitestd.config.monitors import Monitor
+from eitestd.config.events import EventRule
+from eitestd.config.monitors import Monitor, Window
+from eitestd.config.verdict import VerdictRule
 
 REMOVED = "it is no longer in the config, so its state is dropped"
 
@@ -18,6 +20,14 @@ class Kept(NamedTuple):
     windows: bool
     verdicts: bool
     reason: str | None = None
+
+
+def stored_monitor(dumped: dict[str, Any]) -> Monitor:
+    """It was checked when it was configured, and its durations are numbers now."""
+    fields: dict[str, Any] = {name: tuple(v) if isinstance(v, list) else v for name, v in dumped.items()}
+    for name, section in (("event", EventRule), ("window", Window), ("verdict", VerdictRule)):
+        fields[name] = section.model_construct(**fields[name])
+    return Monitor.model_construct(**fields)
 
 
 def settings_of(monitor: Monitor) -> Settings:
