@@ -1,6 +1,7 @@
 """Fill the installed package's kernel cache, so that a container compiles nothing when it starts.
 
-Kernels compile at their first call, so this replays a made-up recording under every kind of monitor.
+Kernels compile at their first call, so this replays a made-up recording under every kind of monitor, and
+then does what only a daemon does: it restores the checkpoint, and asks what lies behind each pair.
 """
 
 import json
@@ -10,11 +11,15 @@ import sys
 import tempfile
 from pathlib import Path
 
+from eitestd.config.loader import load_config
+from eitestd.engine import Engine
+from eitestd.state.disk import DiskStore
+
 MONITORS = [
     {"streams": ["x", "flag"], "test": "mmd"},
     {"streams": ["x"], "test": "mmd", "mmd_null": "gamma", "min_distance": 2},
     {"streams": ["x", "flag"], "test": "ks"},
-    {"streams": ["x"], "test": "t"},
+    {"streams": ["x"], "test": "t", "event": {"stream": "x", "above": 2}},
     {"streams": ["total"], "counters": ["total"]},
     {"streams": ["x", "flag"], "kind": "vector"},
     {"streams": ["word"], "kind": "category"},
@@ -44,9 +49,15 @@ def main():
     monitors = [{"name": f"m{number}", **common, **monitor} for number, monitor in enumerate(MONITORS)]
     with tempfile.TemporaryDirectory() as folder:
         config, recording = Path(folder, "config.yaml"), Path(folder, "recording.jsonl")
-        config.write_text(json.dumps({"monitors": monitors}))
+        config.write_text(json.dumps({"monitors": monitors, "state": {"path": folder}}))
         recording.write_text("".join(json.dumps(message) + "\n" for message in messages()))
-        subprocess.run([sys.executable, "-m", "eitestd", "replay", "--config", config, recording], check=True)
+        replay = [sys.executable, "-m", "eitestd", "replay", "--checkpoint", "--config", config, recording]
+        subprocess.run(replay, check=True)
+        engine = Engine(load_config(config).monitors)
+        with DiskStore(Path(folder)) as store:
+            engine.restore(store.load())
+        for pair in engine.results():
+            engine.detail(pair.key)
 
 
 if __name__ == "__main__":
