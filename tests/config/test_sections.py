@@ -1,6 +1,6 @@
 import pytest
 
-from eitestd.config.addresses import split_address
+from eitestd.config.base import split_address
 from eitestd.config.http import Http
 from eitestd.config.kafka import Kafka
 from eitestd.model.times import DAY

@@ -3,8 +3,7 @@ from urllib.parse import parse_qsl, urlsplit
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eitestd.model.links import pair_link
-from eitestd.model.results import PairKey
+from eitestd.model.results import PairKey, pair_link
 
 
 @given(st.builds(PairKey, st.text(), st.text(), st.text()), st.sampled_from(["", "/"]))

@@ -21,7 +21,7 @@ from eitestd.service import pipeline, reports, shard, worker
 from eitestd.service.daemon import Daemon
 from eitestd.service.shard import POSITIONS_KEY, read_positions
 from eitestd.state.disk import DiskStore
-from eitestd.state.errors import Fenced, InDoubt
+from eitestd.state.format import Fenced, InDoubt
 from eitestd.state.store import FolderStore
 from tests.state import format_1_story as story
 from tests.support import REPOSITORY, free_port

@@ -14,7 +14,7 @@ import pytest
 from eitestd.model.errors import RunError
 from eitestd.state import format as stored_format
 from eitestd.state.disk import DAMAGED_KEPT, DiskStore
-from eitestd.state.errors import Damaged
+from eitestd.state.format import Damaged
 from tests.state.history import applied, random_changes
 from tests.support import REPOSITORY
 from tests.support.released import released_env

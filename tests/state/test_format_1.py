@@ -8,7 +8,7 @@ import pytest
 
 from eitestd.engine import Engine
 from eitestd.kafka.checkpoint_records import CheckpointReader
-from eitestd.model.pair_json import pair_json
+from eitestd.model.results import pair_json
 from eitestd.service.shard import POSITIONS_KEY, read_positions
 from eitestd.state.disk import DiskStore
 from tests.state.format_1_story import END, MONITORS, PARTITION, SAVED_AT, go_on, new_alerts

@@ -6,8 +6,7 @@ from dataclasses import replace
 import pytest
 from playwright.sync_api import expect
 
-from eitestd.model.links import pair_link
-from eitestd.model.results import PairKey, State
+from eitestd.model.results import PairKey, State, pair_link
 from eitestd.model.status import RejectExample
 from tests.support.browser import chromium
 from tests.support.daemon import Daemon

@@ -8,7 +8,7 @@ from eitestd.kafka.checkpoint_records import CHUNK_BYTES
 from eitestd.kafka.own_topics import ensure_topic
 from eitestd.kafka.store import KafkaStore
 from eitestd.model.errors import RunError
-from eitestd.state.errors import Fenced, InDoubt
+from eitestd.state.format import Fenced, InDoubt
 from tests.state.history import applied, random_changes
 from tests.support import unique_name
 

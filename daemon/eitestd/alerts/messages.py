@@ -6,8 +6,7 @@ import msgspec
 
 from eitestd.alerts.explain import explain, headline
 from eitestd.config.monitors import Monitor
-from eitestd.model.links import pair_link
-from eitestd.model.results import State, Transition
+from eitestd.model.results import State, Transition, pair_link
 from eitestd.model.times import format_time
 
 APPEARED = "EitestCouplingAppeared"

@@ -26,7 +26,7 @@ def demo(
         _save(save)
         return
 
-    from eitestd.config.addresses import split_address
+    from eitestd.config.base import split_address
     from eitestd.model.errors import InputError
 
     try:

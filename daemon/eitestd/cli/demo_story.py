@@ -15,8 +15,7 @@ from eitestd.config.http import Http
 from eitestd.demo import scenario
 from eitestd.files.data_file import DataFile
 from eitestd.files.reader import read_recording
-from eitestd.model.links import pair_link
-from eitestd.model.results import State, Transition
+from eitestd.model.results import State, Transition, pair_link
 from eitestd.model.source import ALONE, Position, Sink, Source
 from eitestd.model.times import DAY, SECOND, format_time
 from eitestd.model.words import counted

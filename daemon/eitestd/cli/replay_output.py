@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from eitestd.cli.terminal import figure, note, print_json_lines, print_table
 from eitestd.config.monitors import Monitor
 from eitestd.files.recording import Recording
-from eitestd.model.pair_json import pair_json
-from eitestd.model.results import PairResult, Transition
+from eitestd.model.results import PairResult, Transition, pair_json
 from eitestd.model.times import format_time
 from eitestd.model.words import listed
 

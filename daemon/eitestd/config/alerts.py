@@ -7,10 +7,8 @@ from urllib.parse import SplitResult, urlsplit
 
 from pydantic import AfterValidator, Field, SecretStr, model_validator
 
-from eitestd.config.base import Duration, Section, default_duration
-from eitestd.config.secret import GuardedSection, Secret
-from eitestd.config.security import Tls
-from eitestd.config.topic_name import TopicName
+from eitestd.config.base import Duration, Section, TopicName, default_duration
+from eitestd.config.security import GuardedSection, Secret, Tls
 from eitestd.model.times import MILLISECOND
 
 Kind = Literal["alertmanager", "webhook", "topic"]

@@ -6,9 +6,8 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from eitestd.config.addresses import split_address
-from eitestd.config.secret import GuardedSection, Secret
-from eitestd.config.security import Tls
+from eitestd.config.base import split_address
+from eitestd.config.security import GuardedSection, Secret, Tls
 
 
 def _listen(value: object) -> str:

@@ -5,10 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
-from eitestd.config.addresses import split_address
-from eitestd.config.base import Duration, Section, default_duration
+from eitestd.config.base import Duration, Section, TopicName, default_duration, split_address
 from eitestd.config.security import Sasl, TlsSwitch
-from eitestd.config.topic_name import TopicName
 from eitestd.model.times import MINUTE, SECOND, parse_duration
 
 DEFAULT_PORT = 9092

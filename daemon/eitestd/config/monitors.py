@@ -1,14 +1,91 @@
 """The `monitors` section."""
 
+from fnmatch import fnmatchcase
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, Field, FiniteFloat, PlainValidator, WithJsonSchema, model_validator
 
 from eitestd.config.base import DURATION_PATTERN, Duration, Name, Section, default_duration
-from eitestd.config.events import EventRule
-from eitestd.config.verdict import VerdictRule
 from eitestd.model.times import MILLISECOND, parse_duration
 from eitestd.stats.options import Adjust, Kind, Null, Signal, Test, WindowOptions
+
+
+def matches(name: str, globs: tuple[str, ...]) -> bool:
+    """A name also matches itself, whatever brackets it holds."""
+    return any(name == glob or fnmatchcase(name, glob) for glob in globs)
+
+
+_RULES = ("above", "below", "jump", "to")
+
+
+class EventRule(Section):
+    name: Name | None = None
+    """An event that is sent as a message."""
+    stream: Name | None = None
+    """The stream that the event is derived from, by one of `above`, `below`, `jump` and `to`."""
+    above: FiniteFloat | None = None
+    """The event is a step above this level."""
+    below: FiniteFloat | None = None
+    """The event is a step below this level."""
+    jump: FiniteFloat | None = None
+    """The event is a rise of at least this much from one step to the next; if negative, a fall."""
+    to: Name | None = None
+    """The event is a change of state to this one. Letter case is ignored; `on`, `true` and 1 are alike."""
+    from_: Name | None = Field(None, alias="from")
+    """With `to`: only a change from this state counts."""
+    quiet_for: Duration | None = None
+    """With `above`, `below` or `jump`: how long the stream must have been present without meeting the rule.
+    Default: one step."""
+    debounce: Duration | None = None
+    """A trigger this soon after the last trigger is the same event."""
+
+    @model_validator(mode="after")
+    def _one_kind_of_event(self) -> Self:
+        rules = [rule for rule in _RULES if getattr(self, rule) is not None]
+        if (self.name is None) == (self.stream is None):
+            raise ValueError("give either name (an event sent as a message) or stream (a derived event)")
+        if self.name is not None and (rules or self.quiet_for is not None):
+            raise ValueError("an event given by name takes no rule; to derive it, write stream for name")
+        if self.stream is not None and not rules:
+            raise ValueError("a derived event needs a rule; add above, below, jump or to")
+        if len(rules) > 1:
+            raise ValueError(f"{' and '.join(rules)} are separate rules; keep one, or use a monitor for each")
+        if self.from_ is not None and self.to is None:
+            raise ValueError("from narrows a change of state; add to")
+        if self.to is not None and self.quiet_for is not None:
+            raise ValueError("quiet_for does not apply to a change of state; write debounce")
+        if self.jump == 0:
+            raise ValueError(
+                "a jump of 0 is every step; give the size of the rise, or of the fall with a minus"
+            )
+        return self
+
+
+_RULE_OF_KEY = {"events_per_false_alarm": "sequential", "fire_below": "p_value", "clear_above": "p_value"}
+
+
+class VerdictRule(Section):
+    rule: Literal["sequential", "p_value"] = "sequential"
+    """What decides a pair's state: evidence against placebo episodes, or the window's p-value."""
+    events_per_false_alarm: int = Field(10_000, ge=10, le=10**15)
+    """The false-alarm budget of the sequential rule: at most one false alert per this many events of a
+    pair, on average. Each tenfold increase delays a verdict by about a quarter."""
+    fire_below: float = Field(0.001, gt=0, lt=1)
+    """With `rule: p_value`, the pair is coupled once its p-value is below this."""
+    clear_above: float = Field(0.05, gt=0, lt=1)
+    """With `rule: p_value`, a coupled pair is lost once its p-value is above this."""
+
+    @model_validator(mode="after")
+    def _keys_fit_the_rule(self) -> Self:
+        for key, rule in _RULE_OF_KEY.items():
+            if rule != self.rule and getattr(self, key) != type(self).model_fields[key].default:
+                raise ValueError(
+                    f"{key} has no effect on the {self.rule} rule; remove it, or write rule: {rule}"
+                )
+        if self.fire_below > self.clear_above:
+            raise ValueError("fire_below is over clear_above; lower it, or the state would flap")
+        return self
+
 
 MAX_LAG = 1_024
 MAX_WINDOW_EVENTS = 100_000

@@ -12,8 +12,8 @@ from eitestd.engine.checkpoint import format_1
 from eitestd.engine.checkpoint.carry_over import reconfigure
 from eitestd.engine.checkpoint.entries import Entries
 from eitestd.engine.intake import Intake
+from eitestd.engine.pair import MapFunction, retest_due
 from eitestd.engine.reports import Reporter
-from eitestd.engine.retests import MapFunction, retest_due
 from eitestd.engine.shard import ShardState
 from eitestd.engine.silence import close_all_sites, close_silent_sites
 from eitestd.engine.waiting import Rows

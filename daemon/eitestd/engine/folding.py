@@ -8,8 +8,7 @@ from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
-from eitestd.config.globs import matches
-from eitestd.config.monitors import Monitor
+from eitestd.config.monitors import Monitor, matches
 from eitestd.engine.arrays import FOREVER, NEVER, Floats, Ints, edges_of
 from eitestd.engine.catalog import Catalog
 from eitestd.engine.kinds import as_texts, encode

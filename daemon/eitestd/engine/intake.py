@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eitestd.config.globs import matches
+from eitestd.config.monitors import matches
 from eitestd.engine.admission import REFUSALS, Admission
 from eitestd.engine.arrays import Floats, Ints, Mask
 from eitestd.engine.catalog import UNKNOWN

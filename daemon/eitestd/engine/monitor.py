@@ -4,13 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from eitestd.config.globs import matches
-from eitestd.config.monitors import Monitor
+from eitestd.config.monitors import Monitor, matches
 from eitestd.engine.arrays import FOREVER, NEVER, Ints, Mask
 from eitestd.engine.catalog import Catalog
 from eitestd.engine.checkpoint.saved import load
-from eitestd.engine.episodes import Episodes
-from eitestd.engine.events import RULE_STATE, find_events, reads_numbers
+from eitestd.engine.events import RULE_STATE, Episodes, find_events, reads_numbers
 from eitestd.engine.folding import Due, Folding
 from eitestd.engine.kinds import NUMBER, READ_AS, TEXT, width_of
 from eitestd.engine.pair import Pair

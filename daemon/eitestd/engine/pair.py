@@ -1,16 +1,60 @@
-"""One (monitor, site, stream): its window, its test and its state."""
+"""One (monitor, site, stream): its window, its test, its state and its recent past."""
 
+import heapq
 import math
+from collections.abc import Callable, Iterable
+from operator import attrgetter
 from typing import NamedTuple
 
+import numpy as np
+
 from eitestd.config.monitors import Monitor
-from eitestd.engine.arrays import FOREVER, NEVER, Floats
-from eitestd.engine.trail import Trail
+from eitestd.engine.arrays import FOREVER, NEVER, Floats, Ints
 from eitestd.engine.verdicts.base import Verdict, warm_events
 from eitestd.engine.verdicts.p_value import PValueRule
 from eitestd.engine.window import Window
-from eitestd.model.results import PairKey, PairResult, State, Transition
+from eitestd.model.results import Change, PairKey, PairResult, State, TrailPoint, Transition
+from eitestd.model.times import SECOND
 from eitestd.stats.options import WindowOptions
+
+_POINTS = 192
+_CHANGES = 32
+
+
+class Trail:
+    """A pair's recent past, for people to look at. Nothing is decided from it."""
+
+    SAVED = __slots__ = ("changes", "figures", "times_us")
+
+    def __init__(self) -> None:
+        self.times_us: Ints = np.empty(0, np.int64)
+        self.figures: Floats = np.empty((0, 2))
+        """The p-value and the evidence at each time."""
+        self.changes: list[tuple[int, str, str]] = []
+
+    def add_point(self, time_us: int, evidence: float) -> None:
+        self.times_us = np.concatenate((self.times_us[1 - _POINTS :], [time_us]))
+        self.figures = np.concatenate((self.figures[1 - _POINTS :], [(math.nan, evidence)]))
+
+    def note_test(self, p_value: float | None) -> None:
+        """Give the newest point the p-value that it was still without."""
+        if p_value is not None and len(self.figures) and math.isnan(self.figures[-1, 0]):
+            self.figures[-1, 0] = p_value
+
+    def add_change(self, time_us: int, before: State, after: State) -> None:
+        self.changes = [*self.changes[1 - _CHANGES :], (time_us, before.value, after.value)]
+
+    def points(self) -> tuple[TrailPoint, ...]:
+        return tuple(
+            TrailPoint(time_us, None if math.isnan(p_value) else p_value, evidence)
+            for time_us, (p_value, evidence) in zip(
+                self.times_us.tolist(), self.figures.tolist(), strict=True
+            )
+        )
+
+    def transitions(self) -> tuple[Change, ...]:
+        return tuple(Change(time_us, State(before), State(after)) for time_us, before, after in self.changes)
+
 
 # Catching up tests only the final window, but a trail needs p-values along the way.
 _EPISODES_PER_TRAIL_TEST = 8
@@ -126,3 +170,26 @@ class Pair:
             evidence_events=verdict.events,
             evidence_since_us=None if verdict.since_step == NEVER else verdict.since_step * step_us,
         )
+
+
+MapFunction = Callable[[Callable[[list[Pair]], None], list[list[Pair]]], Iterable[None]]
+
+_MOST_PER_CALL = 1_000
+_PAIRS_PER_TASK = 16
+
+
+def retest_due(untested: list[Pair], now_s: float | None, map_: MapFunction) -> list[Pair]:
+    """Test those whose turn it is, and return them."""
+    due = untested
+    if now_s is not None:
+        due = [pair for pair in due if (now_s - pair.tested_at_s) * SECOND >= pair.monitor.retest_every]
+        due = heapq.nsmallest(_MOST_PER_CALL, due, key=attrgetter("tested_at_s"))
+        for pair in due:
+            pair.tested_at_s = now_s
+    list(map_(_retest, [due[i : i + _PAIRS_PER_TASK] for i in range(0, len(due), _PAIRS_PER_TASK)]))
+    return due
+
+
+def _retest(pairs: list[Pair]) -> None:
+    for pair in pairs:
+        pair.retest()

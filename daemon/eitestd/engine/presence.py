@@ -9,7 +9,7 @@ import numpy as np
 
 from eitestd.config.monitors import Monitor
 from eitestd.engine.arrays import FOREVER, NEVER, Ints, first_from
-from eitestd.engine.episodes import Episodes
+from eitestd.engine.events import Episodes
 from eitestd.engine.streams import Progress
 from eitestd.engine.tables import Records
 from eitestd.stats.compiled import kernel

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from eitestd.engine.arrays import FOREVER, NEVER, Floats, Ints, first_from
-from eitestd.engine.episodes import Episodes
+from eitestd.engine.events import Episodes
 from eitestd.engine.monitor import MonitorState
 from eitestd.engine.presence import BACK, CUT_EPISODE, FULL_EPISODE, SILENT, find_moments
 from eitestd.engine.rings import Values, read_steps

@@ -12,8 +12,7 @@ from uuid import UUID
 import fastavro
 from fastavro.read import LOGICAL_READERS
 
-from eitestd.config.inputs import Input
-from eitestd.config.registry import SchemaRegistry
+from eitestd.config.inputs import Input, SchemaRegistry
 from eitestd.formats.base import Record, RowSink, Unreadable, body_of, header_of
 from eitestd.formats.documents import Documents, Message
 from eitestd.formats.json_body import load_json, load_json_or_text

@@ -6,10 +6,9 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from itertools import islice
 
-from eitestd.config.globs import matches
 from eitestd.config.inputs import Format, Input
 from eitestd.config.limits import Limits
-from eitestd.config.monitors import Monitor
+from eitestd.config.monitors import Monitor, matches
 from eitestd.formats.base import Decoded, Record, Reject, Unreadable
 from eitestd.formats.decoding import InputDecoder
 from eitestd.formats.json_body import load_object

@@ -9,7 +9,7 @@ from uuid import UUID
 import aiohttp
 import msgspec
 
-from eitestd.config.registry import SchemaRegistry
+from eitestd.config.inputs import SchemaRegistry
 
 SchemaId = int | UUID
 

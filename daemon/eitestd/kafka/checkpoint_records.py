@@ -12,8 +12,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from itertools import count, takewhile
 
-from eitestd.state.errors import Damaged
-from eitestd.state.format import Head, checksum, pack, unpack
+from eitestd.state.format import Damaged, Head, checksum, pack, unpack
 
 KeyValue = tuple[bytes, bytes | None]
 Ticket = bytes | tuple[int, int]

@@ -14,8 +14,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, errors
 from eitestd.kafka.checkpoint_records import CHUNK_BYTES, CheckpointReader, CheckpointWriter, KeyValue
 from eitestd.kafka.client import BROKER_ERRORS, started
 from eitestd.model.runtime import describe
-from eitestd.state.errors import Fenced, InDoubt
-from eitestd.state.format import Changes
+from eitestd.state.format import Changes, Fenced, InDoubt
 from eitestd.state.store import Store
 
 T = TypeVar("T")

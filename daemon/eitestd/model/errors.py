@@ -2,7 +2,7 @@
 
 
 class InputError(ValueError):
-    """Bad usage, config or data (exit status 2). The message names the place, the cause and the mend."""
+    """Bad usage, config or data (exit status 2). The message names the place, the cause and the fix."""
 
 
 class RunError(RuntimeError):

@@ -5,13 +5,16 @@ import json
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from enum import StrEnum
 from itertools import accumulate
 from typing import TYPE_CHECKING, Any, NamedTuple
+from urllib.parse import urlencode
 
 import numpy as np
 from numpy.typing import NDArray
+
+from eitestd.model.times import format_time
 
 if TYPE_CHECKING:
     from eitestd.config.monitors import Monitor
@@ -191,3 +194,28 @@ class Drop(NamedTuple):
     name: str
     time_us: int
     partition: str
+
+
+_FIELDS = [field.name for field in fields(PairResult) if field.name != "key"]
+
+
+def pair_json(pair: PairResult) -> dict[str, Any]:
+    """Every field of the result. An instant, such as `since_us`, becomes `since` in ISO 8601."""
+    document: dict[str, Any] = pair.key._asdict()
+    for name in _FIELDS:
+        value = getattr(pair, name)
+        if name.endswith("_us"):
+            document[name.removesuffix("_us")] = None if value is None else format_time(value)
+        else:
+            document[name] = value
+    return document
+
+
+def pair_link(key: PairKey, base_url: str = "") -> str:
+    """The pair's page under `base_url`; without one, relative to any other page.
+
+    Names go in the query, because proxies and browsers rewrite `/`, `%2F` and `..` in a path. Alert
+    rules and dashboards build the same address from labels.
+    """
+    page = f"pair?{urlencode(key._asdict(), errors='replace')}"
+    return f"{base_url.rstrip('/')}/{page}" if base_url else page

@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from eitestd.config.events import EventRule
+from eitestd.config.monitors import EventRule
 from eitestd.files.recording import Recording
 from eitestd.model.batch import Batch
 from eitestd.model.errors import InputError

@@ -7,16 +7,14 @@ from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
-from eitestd.config.globs import matches
-from eitestd.config.monitors import Monitor
+from eitestd.config.monitors import Monitor, matches
 from eitestd.config.problems import cause_of
 from eitestd.files.recording import Recording
 from eitestd.model.errors import InputError
 from eitestd.model.times import format_duration
 from eitestd.model.words import listed
 from eitestd.scan.event import choose_event
-from eitestd.scan.profile import Profile, profile_streams
-from eitestd.scan.step import infer_step, without_jitter
+from eitestd.scan.profile import Profile, infer_step, profile_streams, without_jitter
 
 _FLAGS = {"streams": "stream", "sites": "site", "counters": "counter"}
 

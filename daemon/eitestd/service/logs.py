@@ -7,8 +7,7 @@ import time
 import structlog
 from structlog.typing import EventDict, Processor, WrappedLogger
 
-from eitestd.model.pair_json import pair_json
-from eitestd.model.results import State, Transition
+from eitestd.model.results import State, Transition, pair_json
 from eitestd.model.runtime import RateLimit, log
 
 

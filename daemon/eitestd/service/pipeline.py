@@ -16,7 +16,7 @@ from eitestd.service.decoder import Decoder
 from eitestd.service.reports import Reports
 from eitestd.service.shard import Shard
 from eitestd.service.worker import RetestPool, Worker
-from eitestd.state.errors import Fenced
+from eitestd.state.format import Fenced
 from eitestd.state.store import Store
 
 BEAT_S = 1.0

@@ -20,7 +20,7 @@ from eitestd.model.source import Position, ShardSink, Source, Watermarks
 from eitestd.service.catch_up import CatchUp
 from eitestd.service.reports import Report, Reports
 from eitestd.service.worker import Worker
-from eitestd.state.errors import Damaged, Fenced, InDoubt
+from eitestd.state.format import Damaged, Fenced, InDoubt
 from eitestd.state.store import Store
 
 POSITIONS_KEY = "service/offsets"

@@ -10,8 +10,7 @@ import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
-from eitestd.state.errors import Damaged
-from eitestd.state.format import Head, checksum, pack, unpack
+from eitestd.state.format import Damaged, Head, checksum, pack, unpack
 
 Entry = tuple[bytes, int, bytes | None]
 """A key, a checksum and a packed value. None deletes, and its checksum is 0."""

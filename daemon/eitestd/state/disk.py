@@ -16,8 +16,7 @@ from typing import BinaryIO, Self
 
 from eitestd.model.errors import RunError
 from eitestd.state.checkpoint_file import JOURNAL, CheckpointFile, DamagedFile, Entry, draft_of, entry_of
-from eitestd.state.errors import Damaged
-from eitestd.state.format import Changes
+from eitestd.state.format import Changes, Damaged
 
 _NAMES = ("checkpoint-a.db", "checkpoint-b.db")
 DAMAGED_KEPT = 4

@@ -1,4 +1,4 @@
-"""What both stores' formats share: how a value is packed, and the head that vouches for a checkpoint."""
+"""What both stores share: their errors, how a value is packed, and the head that vouches for a checkpoint."""
 
 import hashlib
 import json
@@ -8,7 +8,19 @@ from typing import NamedTuple
 import cramjam
 
 from eitestd.model.errors import RunError
-from eitestd.state.errors import Damaged
+
+
+class Damaged(OSError):
+    """What was saved does not read back as it was written."""
+
+
+class Fenced(Exception):
+    """The broker takes no more checkpoints from this store: another has loaded the shard since."""
+
+
+class InDoubt(OSError):
+    """A save failed and may still have been applied. Only loading the checkpoint can tell."""
+
 
 FORMAT = 2
 

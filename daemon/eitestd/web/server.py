@@ -12,11 +12,10 @@ import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
-from eitestd.config.addresses import split_address
+from eitestd.config.base import split_address
 from eitestd.config.http import Http
 from eitestd.model.errors import RunError
-from eitestd.model.pair_json import pair_json
-from eitestd.model.results import PairKey, Results
+from eitestd.model.results import PairKey, Results, pair_json
 from eitestd.model.status import Status
 from eitestd.web.metrics import CONTENT_TYPE, Exposition
 from eitestd.web.page.listing import find_pairs

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from eitestd.config.verdict import VerdictRule
+from eitestd.config.monitors import VerdictRule
 from eitestd.model.results import Change, PairKey, State, TrailPoint
 from eitestd.web.figures.pooling import mean
 from eitestd.web.page.pair_figures import PairFigures, Series, series_of, split_episodes, viewed

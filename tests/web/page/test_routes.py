@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 from eitestd.alerts.explain import explain
-from eitestd.model.links import pair_link
-from eitestd.model.results import PairKey, State
+from eitestd.model.results import PairKey, State, pair_link
 from eitestd.model.status import RejectExample
 from eitestd.model.times import SECOND
 from eitestd.web.page import documents, routes

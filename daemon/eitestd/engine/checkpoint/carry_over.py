@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eitestd.config.globs import matches
-from eitestd.config.monitors import Monitor
+from eitestd.config.monitors import Monitor, matches
 from eitestd.engine.arrays import FOREVER, NEVER, Ints
 from eitestd.engine.checkpoint.saved import decode, encode, load
 from eitestd.engine.checkpoint.settings import REMOVED, settings_of, what_is_kept
@@ -18,12 +17,11 @@ from eitestd.engine.events import RULE_STATE
 from eitestd.engine.folding import FOLD_STATE
 from eitestd.engine.grid import Grid
 from eitestd.engine.monitor import MonitorState
-from eitestd.engine.pair import Figures, Pair
+from eitestd.engine.pair import Figures, Pair, Trail
 from eitestd.engine.presence import PRESENCE
 from eitestd.engine.rings import Values
 from eitestd.engine.shard import ShardState
 from eitestd.engine.tables import Table
-from eitestd.engine.trail import Trail
 from eitestd.engine.waiting import Rows
 from eitestd.model.batch import SeriesKey
 from eitestd.model.results import PairKey, State

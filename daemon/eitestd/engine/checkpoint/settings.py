@@ -2,9 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from eitestd.config.events import EventRule
-from eitestd.config.monitors import Monitor, Window
-from eitestd.config.verdict import VerdictRule
+from eitestd.config.monitors import EventRule, Monitor, VerdictRule, Window
 
 REMOVED = "it is no longer in the config, so its state is dropped"
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eitestd.config.monitors import Monitor
-from eitestd.engine.arrays import NEVER, Ints
+from eitestd.engine.arrays import NEVER, Ints, first_from
 from eitestd.model.times import DAY, HOUR
 from eitestd.stats.compiled import kernel
 from eitestd.stats.encodings import WIDTH
@@ -174,8 +174,4 @@ def _has_event(events: Ints, step: int, within: int) -> bool:
 
 @kernel
 def count_before(events: Ints, step: int) -> int:
-    low, high = 0, len(events)
-    while low < high:
-        middle = (low + high) >> 1
-        low, high = (middle + 1, high) if events[middle] < step else (low, middle)
-    return low
+    return first_from(events, 0, len(events), step)

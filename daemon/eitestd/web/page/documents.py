@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eitestd.alerts.explain import explain
-from eitestd.model.pair_json import pair_json
-from eitestd.model.results import PairDetail
+from eitestd.model.results import PairDetail, pair_json
 from eitestd.model.status import Status
 from eitestd.model.times import SECOND, format_time
 

@@ -13,8 +13,7 @@ from aiohttp.typedefs import Handler
 
 from eitestd.alerts.explain import explain
 from eitestd.config.monitors import Monitor
-from eitestd.model.links import pair_link
-from eitestd.model.results import PairDetail, PairKey, PairResult, State
+from eitestd.model.results import PairDetail, PairKey, PairResult, State, pair_link
 from eitestd.model.status import Status
 from eitestd.web.figures.plot import stylesheet
 from eitestd.web.page import words
