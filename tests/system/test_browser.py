@@ -12,6 +12,7 @@ from tests.support.browser import chromium
 from tests.support.daemon import Daemon
 from tests.support.figures import plots
 from tests.support.page import HTML_NAME, served_page
+from tests.support.pairs import results_of
 
 TIMEOUT_MS = 60_000
 PHONE = {"width": 360, "height": 740}
@@ -112,7 +113,7 @@ def test_a_name_in_html_stays_text_everywhere(page, open_tab):
 def test_an_update_keeps_scroll_focus_and_a_half_typed_search(page, open_tab):
     def lose(stream):
         lost = replace(page.pair(stream), state=State.LOST)
-        page.status.results = [lost if pair.key == lost.key else pair for pair in page.status.results]
+        page.status.results = results_of(*(lost if p.key == lost.key else p for p in page.status.results))
 
     tab = open_tab(f"{page.url}/", is_hurried=True, viewport={"width": 1200, "height": 500})
     tab.get_by_role("searchbox").press_sequentially("half")
@@ -141,9 +142,8 @@ def test_the_page_says_when_the_daemon_is_away(page, open_tab):
 
 def test_paging_and_figures_need_no_script(page, open_tab):
     meter = page.pair("meter")
-    page.status.results = [replace(meter, key=PairKey("laundry", f"flat-{n}", "x")) for n in range(50)] + [
-        meter
-    ]
+    flats = [replace(meter, key=PairKey("laundry", f"flat-{n}", "x")) for n in range(50)]
+    page.status.results = results_of(*flats, meter)
     tab = open_tab(f"{page.url}/", java_script_enabled=False)
     tab.get_by_role("link", name="Next").click()
     streams(tab).get_by_role("link", name="meter").click()
@@ -152,7 +152,7 @@ def test_paging_and_figures_need_no_script(page, open_tab):
 
 def test_a_dark_phone_needs_no_sideways_scrolling(page, open_tab):
     long = replace(page.pair("swapped"), key=PairKey("laundry", "s" * 256, "t" * 256))
-    page.status.results = [*page.status.results, long]
+    page.status.results = results_of(*page.status.results, long)
     page.status.recent_rejects.append(RejectExample(0, "malformed", {"message": "m" * 200}))
     tab = open_tab(f"{page.url}/", viewport=PHONE, color_scheme="dark")
     pairs = page.pair("swapped"), page.pair("mode", "modes"), long

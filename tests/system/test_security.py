@@ -155,12 +155,12 @@ def test_admin_producer_and_consumer_get_in(section, way):
     ],
 )
 def test_a_wrong_certificate_or_password_is_named_and_shows_no_secret(section, caplog, way, cause):
-    async def connect():
+    async def log_in():
         async with connect(Kafka(**section(**way))):
             pass
 
     with pytest.raises(KafkaError, match=cause) as raised:
-        asyncio.run(connect())
+        asyncio.run(log_in())
     assert "s3cret" not in f"{raised.value!r} {caplog.text}"
 
 
