@@ -13,6 +13,7 @@ from cryptography.hazmat.primitives import serialization
 
 from eitestd.config.kafka import Kafka
 from eitestd.kafka.client import client_options
+from eitestd.kafka.metadata import connect
 from eitestd.kafka.own_topics import ensure_topic
 from eitestd.kafka.store import KafkaStore
 from eitestd.model.errors import RunError
