@@ -6,6 +6,9 @@ VENV ?= .venv
 KAFKA_PORT ?= 9092
 BIN := $(VENV)/bin
 
+# Tests start the daemon hundreds of times, and without cached bytecode each start takes three times as long.
+unexport PYTHONDONTWRITEBYTECODE
+
 # uv installs several times faster than pip, but does not read pip's settings, such as a private index.
 install = $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint constraints.txt --editable '$(1)' \
 	|| $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '$(1)'
