@@ -87,7 +87,7 @@ def check_against_one_by_one(settings, originals, read_singly):
     assert whole.origins.tolist() == [i for i, one in enumerate(singles) for _ in one.origins]
     rejects = sorted(whole.rejects, key=lambda reject: reject.record.offset)
     assert rejects == [reject for one in singles for reject in one.rejects]
-    assert whole.batch.sources == list(dict.fromkeys(row[:3] for row in rows(whole.batch)))
+    assert list(whole.batch.sources) == list(dict.fromkeys(row[:3] for row in rows(whole.batch)))
     assert len(read_singly) < 0.9 * len(given)
 
 

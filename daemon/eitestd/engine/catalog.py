@@ -8,7 +8,7 @@ import numpy as np
 from eitestd.engine.arrays import NEVER, Ints
 from eitestd.engine.tables import Table
 from eitestd.engine.watermarks import Watermarks
-from eitestd.model.batch import SeriesKey
+from eitestd.model.batch import Picked, SeriesKey
 
 UNKNOWN = -1
 
@@ -46,6 +46,9 @@ class Catalog:
         self.site_numbers: dict[str, int] = {}
         self.numbers: dict[SeriesKey, int] = {}
         self._watermarks = watermarks
+        self._dictionary: Sequence[SeriesKey] = ()
+        self._found = Table(series=UNKNOWN)
+        """The numbers of that dictionary's entries, as far as they were looked up."""
 
     def index(self) -> None:
         """Take up the names and tables of a checkpoint."""
@@ -54,7 +57,16 @@ class Catalog:
         self._watermarks.index(len(self.site_names))
 
     def find(self, keys: Sequence[SeriesKey]) -> Ints:
-        return np.fromiter(map(self.numbers.get, keys, repeat(UNKNOWN)), np.int64, len(keys))
+        if not isinstance(keys, Picked):
+            return np.fromiter(map(self.numbers.get, keys, repeat(UNKNOWN)), np.int64, len(keys))
+        if keys.dictionary is not self._dictionary:
+            self._dictionary, self._found = keys.dictionary, Table(series=UNKNOWN)
+        self._found.fit(len(keys.dictionary))
+        found: Ints = self._found["series"][keys.places]
+        if len(new := np.flatnonzero(found == UNKNOWN)):
+            places = keys.places[new]
+            found[new] = self._found["series"][places] = self.find(list(Picked(keys.dictionary, places)))
+        return found
 
     def key(self, series: int) -> SeriesKey:
         key = self.keys[series]
@@ -97,3 +109,4 @@ class Catalog:
         del self.numbers[self.key(series)]
         self.keys[series], self.labels[series] = None, ()
         self.series.remove(series)
+        self._dictionary = ()

@@ -68,19 +68,15 @@ def _split(records: Sequence[Record], learnt: dict[object, bytes], planner: Plan
         except ValueError:
             messages.append(_Message())
 
-    def learn(i: int) -> bytes:
+    plans: list[Any] = [learnt.get((m.site, m.stream, m.event, m.value is UNSET)) for m in messages]
+    for i in [i for i, plan in enumerate(plans) if plan is None] if not all(plans) else ():
         m, time, value = messages[i], object(), object()
         if (names := (m.site, m.stream, m.event, m.value is UNSET)) not in learnt:
             document = {"site": m.site, "stream": m.stream, "event": m.event, "time": time}
             document |= {} if m.value is UNSET else {"value": value}
             learnt[names] = planner.plan(_read_document, records[i], document, [None, time, value])
             planner.cache.count(len(bodies[i]))
-        return learnt[names]
-
-    try:
-        plans = [learnt[m.site, m.stream, m.event, m.value is UNSET] for m in messages]
-    except KeyError:
-        plans = list(map(learn, range(len(messages))))
+        plans[i] = learnt[names]
     leaves: list[object] = [None] * (3 * len(messages))
     leaves[1::3], leaves[2::3] = [m.time for m in messages], [m.value for m in messages]
     return plans, leaves, np.arange(0, len(leaves), 3)

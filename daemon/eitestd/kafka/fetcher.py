@@ -60,7 +60,7 @@ class Fetcher:
         self._watch_at_s = time.monotonic()
         # Each fetch costs time for every partition, with records or not. So the broker holds the answer
         # back until it is worth that. A backlog is answered at once.
-        self._wait_ms = min(250 + len(readers) // 2, 1_000)
+        self._wait_ms = min(500 + len(readers) // 3, 1_000)
         partition_bytes = min(1 << 20, max(1 << 16, PREFETCH_BYTES // max(1, len(readers))))
         self._options = client_options(kafka) | {
             "enable_auto_commit": False,

@@ -1,7 +1,8 @@
 """Readings and events in columns: what every input hands to the engine."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,24 @@ DEFAULT_SITE = "default"
 
 SeriesKey = tuple[str, str, bool]
 """What a row belongs to: its site, the name of its stream or event, and whether it is an event."""
+
+
+@dataclass(frozen=True, slots=True)
+class Picked(Sequence[SeriesKey]):
+    """Some entries of a dictionary that many batches share, and that only grows. What a reader has found out
+    about an entry it can keep by the entry's place, and need not look up its names in every batch."""
+
+    dictionary: Sequence[SeriesKey]
+    places: NDArray[np.intp]
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def __iter__(self) -> Iterator[SeriesKey]:
+        return map(self.dictionary.__getitem__, self.places.tolist())
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.dictionary[self.places[index]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,9 +68,7 @@ class Batch:
         places[ids[::-1]] = rows[::-1]  # Of the assignments to one place, the last stays.
         used = ids[places[ids] == rows]
         places[used] = rows[: len(used)]
-        return replace(
-            self, sources=list(map(self.sources.__getitem__, used.tolist())), source_ids=places[ids]
-        )
+        return replace(self, sources=Picked(self.sources, used), source_ids=places[ids])
 
 
 def joined(sources: Sequence[SeriesKey], batches: Sequence[Batch]) -> Batch:

@@ -13,7 +13,7 @@ from eitestd.model.runtime import RateLimit, describe, log, now_us
 from eitestd.model.status import Health, Status
 from eitestd.service.reports import EXCERPT_LENGTH, Reports
 
-ON_THE_LOOP_BYTES = 64 << 10
+ON_THE_LOOP_RECORDS, ON_THE_LOOP_BYTES = 5_000, 400_000
 """More is decoded on a thread, as heartbeats share the event loop. For less, the handover costs too much."""
 QUIET_AT_FIRST_S = 3.0  # the other topics get a moment to deliver what a monitor lacks
 REGISTRY_RETRY_S = 1.0
@@ -40,10 +40,8 @@ class Decoder:
             self._decoders[topic] = input_, InputDecoder(input_, self._limits)
         decoder = self._decoders[topic][1]
         await self._prepare(decoder, records)
-        if (
-            len(records) < 1_000
-            and sum(map(len, filter(None, column_of(records, "value")))) <= ON_THE_LOOP_BYTES
-        ):
+        values = filter(None, column_of(records, "value"))
+        if len(records) < ON_THE_LOOP_RECORDS and sum(map(len, values)) <= ON_THE_LOOP_BYTES:
             return decoder.decode(records, now_us())
         return await asyncio.to_thread(decoder.decode, records, now_us())
 

@@ -8,6 +8,7 @@ import errno
 import os
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
 from pathlib import Path
 
 from eitestd.state.format import Damaged, Head, checksum, pack, unpack
@@ -18,6 +19,7 @@ Entry = tuple[bytes, int, bytes | None]
 JOURNAL = "-journal"
 
 _SCHEMA = """
+PRAGMA page_size = 16384;
 PRAGMA auto_vacuum = FULL;
 CREATE TABLE head (head BLOB NOT NULL);
 CREATE TABLE entries (key BLOB NOT NULL UNIQUE, checksum INTEGER NOT NULL, value BLOB NOT NULL);
@@ -74,6 +76,7 @@ class CheckpointFile(Mapping[str, bytes]):
 
     def write(self, entries: Iterable[Entry], generation: int) -> None:
         """One transaction."""
+        vars(self).pop("_rows", None)
         with _explained(self.path):
             if not self.is_in_place():
                 raise Damaged("it was removed or replaced while in use")
@@ -114,24 +117,26 @@ class CheckpointFile(Mapping[str, bytes]):
 
     def __getitem__(self, key: str) -> bytes:
         """Only a file that has just been verified is read so, and its checksums are not taken again."""
-        with _explained(self.path):
-            if (found := _find(self._database, key.encode())) is None:
-                raise KeyError(key)
-            with self._database.blobopen("entries", "value", found[0], readonly=True) as value:
-                return unpack(value.read())
+        row = self._rows[key]
+        with _explained(self.path), self._database.blobopen("entries", "value", row, readonly=True) as value:
+            return unpack(value.read())
 
     def __contains__(self, key: object) -> bool:
-        with _explained(self.path):
-            return _find(self._database, str(key).encode()) is not None
+        return key in self._rows
 
     def __iter__(self) -> Iterator[str]:
-        # Not a generator: a cursor that is left open would block the next transaction.
-        with _explained(self.path):
-            return iter([key.decode() for (key,) in self._database.execute("SELECT key FROM entries")])
+        return iter(self._rows)
 
     def __len__(self) -> int:
+        return len(self._rows)
+
+    @cached_property
+    def _rows(self) -> dict[str, int]:
+        """Each key's row, until the next write."""
         with _explained(self.path):
-            return int(self._database.execute("SELECT count(*) FROM entries").fetchone()[0])
+            return {
+                key.decode(): row for key, row in self._database.execute("SELECT key, rowid FROM entries")
+            }
 
     def _read_head(self) -> Head:
         self._database.execute("PRAGMA trusted_schema = OFF")
@@ -177,14 +182,10 @@ def _write(database: sqlite3.Connection, entries: Iterable[Entry], head: Head) -
     return head
 
 
-def _find(database: sqlite3.Connection, key: bytes) -> tuple[int, object] | None:
-    query = "SELECT rowid, checksum FROM entries WHERE key = ?"
-    return database.execute(query, (key,)).fetchone()  # type: ignore[no-any-return]
-
-
 def _write_entry(database: sqlite3.Connection, key: bytes, new: int, packed: bytes | None) -> int:
     """Returns the change of the digest."""
-    row, old = _find(database, key) or (None, 0)
+    found = database.execute("SELECT rowid, checksum FROM entries WHERE key = ?", (key,)).fetchone()
+    row, old = found or (None, 0)
     if not isinstance(old, int):
         raise Damaged("an entry has no checksum")
     if packed is None:

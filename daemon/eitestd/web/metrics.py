@@ -16,6 +16,7 @@ from importlib.metadata import version
 from operator import attrgetter
 from typing import Any
 
+import msgspec
 from prometheus_client import CollectorRegistry, ProcessCollector, disable_created_metrics, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
@@ -57,6 +58,7 @@ _GAUGES: dict[str, tuple[str, Callable[[PairResult], float | State | None] | Non
 }
 """A metric's help, and how to get its value from a pair. A value of None leaves the series out."""
 _HEADS = {name: deflate(f"# HELP {name} {it[0]}\n# TYPE {name} gauge\n") for name, it in _GAUGES.items()}
+_to_json = msgspec.json.Encoder(enc_hook=float).encode
 _STATE_ENDS = {now: [f',state="{state}"}} {int(state is now)}\n' for state in State] for now in State}
 
 
@@ -159,14 +161,17 @@ class _Chunk:
             columns |= {name: list(map(value, pairs)) for name, (_, value) in _GAUGES.items() if value}
         for name, values in columns.items():
             if values != self._values.get(name):
-                self.pieces[name] = deflate("".join(_lines(name, zip(self._labels, values, strict=True))))
+                self.pieces[name] = deflate("".join(_lines(name, self._labels, values)))
         self._pairs, self._values = pairs, self._values | columns
 
 
-def _lines(name: str, samples: Iterator[tuple[str, Any]]) -> list[str]:
+def _lines(name: str, labels: list[str], values: list[Any]) -> list[str]:
     if name == _STATE:
-        return [f"{name}{{{labels}{end}" for labels, state in samples for end in _STATE_ENDS[state]]
-    return [f"{name}{{{labels}}} {x}\n" for labels, x in samples if x is not None and math.isfinite(x)]
+        states = zip(labels, values, strict=True)
+        return [f"{name}{{{own}{end}" for own, state in states for end in _STATE_ENDS[state]]
+    # JSON has the same numbers, and null for one that is not finite. msgspec writes them ten times as fast.
+    samples = zip(labels, _to_json(values)[1:-1].decode().split(","), strict=True)
+    return [f"{name}{{{own}}} {number}\n" for own, number in samples if number != "null"]
 
 
 def _escape(text: str) -> str:

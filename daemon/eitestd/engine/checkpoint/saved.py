@@ -55,9 +55,10 @@ def _plain(value: Any) -> object:
 
 
 def _array(code: int, data: memoryview) -> object:
-    dtype, shape, raw = msgspec.msgpack.decode(data, type=tuple[str, tuple[int, ...], bytes])
+    dtype, shape, raw = _decode_array(data)
     return np.frombuffer(raw, dtype).reshape(shape).astype(np.dtype(dtype).newbyteorder("="))
 
 
+_decode_array = msgspec.msgpack.Decoder(tuple[str, tuple[int, ...], memoryview]).decode
 _ENCODER = msgspec.msgpack.Encoder(enc_hook=_plain)
 _DECODER = msgspec.msgpack.Decoder(ext_hook=_array)
