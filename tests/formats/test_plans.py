@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 import tracemalloc
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -26,6 +27,14 @@ PLANNED = [
     *("by_paths", "zigbee2mqtt", "tasmota", "shelly"),
 ]
 VALUES = [0, 1, 1.0, 17, 2.5, True, False, None, "on", "21.5", "٣", "unavailable", "", "heat", [["a", "b"]]]
+TOKEN = re.compile(rb'"[^"]*"|[-0-9.]+[iu]?|true|false|null')
+TOKENS = [
+    *b"-0 01 1. .5 +1 - 1e 1E5 -2.5e-3 1e999 0.1234567890123456789 NaN t true null [] {} [[1,2]]".split(),
+    *rb'5i -5u 1.5i 9999999999999999999i 9999999999999999999 "a\"b" "\u00b0" "\ud83d" "\x"'.split(),
+    *b'1.7734806e18 "1773480600" "2026-03-14" "0001-01-01T00:00:00" "1969-12-31T23:59:59Z"'.split(),
+    *(b'"=,"', b'"x":1', b'"a b"', b'"2026-03-14 09:30:00z"', b'"2026-03-14T09:30:00.123456789+01:00"'),
+]
+"""Where JSON and line protocol differ from each other, or from what a leaf may be."""
 
 
 @pytest.fixture
@@ -66,7 +75,14 @@ def with_other_leaves(node, choose):
     return choose.choice(VALUES) if choose.random() < 0.2 else node
 
 
+def with_another_token(body, choose):
+    start, stop = choose.choice([found.span() for found in TOKEN.finditer(body)])
+    return body[:start] + choose.choice(TOKENS) + body[stop:]
+
+
 def varied(record, choose):
+    if choose.random() < 0.2:
+        return replace(record, value=with_another_token(record.value, choose))
     if choose.random() < 0.2:
         return mutate(record, choose)
     if record.value.startswith(b"{") and choose.random() < 0.7:
@@ -95,6 +111,19 @@ def check_against_one_by_one(settings, originals, read_singly):
 def test_a_batch_of_a_producer_is_read_as_its_messages_are(name, read_singly):
     originals = [record_of(name, "meter"), record_of(name, "lamp"), record_of(name, "started", value=None)]
     check_against_one_by_one(PRODUCERS[name].input_for("cabin"), originals, read_singly)
+
+
+def test_a_batch_of_lines_with_every_kind_of_field_is_read_as_its_messages_are(read_singly):
+    line = b'm,room=a\\ b count=1i,total=2u,mode="x",on=true,watts=2.5 1773480600000000000\n'
+    check_against_one_by_one({"format": "telegraf_influx"}, records(line), read_singly)
+
+
+@pytest.mark.parametrize("count", [15, 16, 70_000])
+def test_times_are_exact_in_a_batch_of_any_size(count, read_singly):
+    times = [datetime.fromtimestamp(TIME_S + i / 4, UTC).isoformat().encode() for i in range(count)]
+    decoded = decoder_for().decode(records(*(b'{"event":"e","time":"%s"}' % t for t in times)), NOW_US)
+    assert decoded.batch.times_us.tolist() == [TIME_US + 250_000 * i for i in range(count)]
+    assert read_singly == []
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ def compiling(monitors: Sequence[Monitor], say: Callable[[str], object]) -> Iter
     def begin(can_cache: bool) -> None:
         once = "They are kept for next time." if can_cache else "Set NUMBA_CACHE_DIR to have them kept."
         say(f"Compiling kernels for this machine, which takes some seconds. {once}")
-        if can_cache and CORES > 1:
+        if can_cache and CORES > 1 and monitors:
             with suppress(OSError):
                 # In a session of its own, so that Ctrl-C reaches only the command, which then ends it.
                 command = [sys.executable, "-P", "-m", __name__]

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from eitestd.cli.compiling import compiling
 from eitestd.cli.starter import starter_monitors
 from eitestd.cli.terminal import note, print_table
 from eitestd.config.loader import load_config
@@ -41,7 +42,8 @@ def run_peek(config_path: Path, messages: int) -> None:
         raise InputError(f"{config_path}: inputs: there is no topic to read; add - {{topic: metrics}}")
     silence_aiokafka()
     hints = Hints(config.monitors)
-    inventory = asyncio.run(_take_inventory(config, hints, messages))
+    with compiling((), note):
+        inventory = asyncio.run(_take_inventory(config, hints, messages))
     print_report(inventory, list(hints.about_monitors().values()))
 
 

@@ -90,6 +90,10 @@ class Paths(Section):
     """A list in the message whose items are read one by one."""
 
     @property
-    def reads_key(self) -> bool:
+    def every_path(self) -> list[Steps]:
         names = [path for name in (self.site, self.stream, self.event) if name for path in name.paths]
-        return any(path and path[0] == KEY for path in (*names, *self.value, self.time))
+        return list(filter(None, (*names, *self.value, self.time)))
+
+    @property
+    def reads_key(self) -> bool:
+        return any(path[0] == KEY for path in self.every_path)

@@ -11,7 +11,8 @@ import numpy as np
 from eitestd.config.inputs import Input
 from eitestd.config.limits import Limits
 from eitestd.formats.base import Decoded, Record, Reject, RowSink, column_of
-from eitestd.formats.plans import decode_batch
+from eitestd.formats.columns import compiled_kernels
+from eitestd.formats.plans import FEWEST_RECORDS, PlannedReader, decode_batch
 from eitestd.formats.timestamps import LocalTime
 from eitestd.model.batch import DEFAULT_SITE
 from eitestd.model.times import format_time
@@ -34,6 +35,8 @@ class InputDecoder:
         """Fetch what `decode` needs for these records. After an OSError, keep them and try again."""
         if (prepare := getattr(self._read, "prepare", None)) is not None:
             await prepare(records)
+        elif isinstance(self._read, PlannedReader) and len(records) >= FEWEST_RECORDS:
+            await compiled_kernels()
 
     def decode(self, records: Sequence[Record], now_us: int) -> Decoded:
         """Read records of one partition. `now_us` is the wall clock. A record is rejected once at most."""

@@ -12,7 +12,7 @@ from eitestd.config.inputs import Input
 from eitestd.config.paths import HEADERS, KEY, TOPIC, Paths, Steps, Template, parse_path, parse_template
 from eitestd.formats.base import Read, Record, RowSink, Unreadable, header_of
 from eitestd.formats.json_body import MOST_NESTING, TOO_DEEP, load_json_or_text
-from eitestd.formats.trees import on_the_way_to, tree_reader
+from eitestd.formats.plans import PlannedReader, on_the_way_to
 from eitestd.formats.values import edge_list, parse_value
 from eitestd.model.batch import DEFAULT_SITE
 
@@ -137,7 +137,7 @@ def reader(input_: Input) -> Read:
     def read(record: Record, body: object, rows: RowSink) -> None:
         documents.read(Message(record, body), rows)
 
-    return tree_reader(load_json_or_text, read, on_the_way_to(documents.deciding_paths), input_.paths)
+    return PlannedReader(load_json_or_text, read, on_the_way_to(documents.deciding_paths), input_.paths)
 
 
 class Documents:
@@ -152,10 +152,9 @@ class Documents:
         self._values = paths.value or tuple(map(parse_path, defaults.value))
         self._main_field = defaults.main_field
         names = [*self._sites, *self._streams, *self._stream_parts, *self._events]
-        self.measuring_paths = [*self._times, *self._values]
         self.deciding_paths = [path for name in names for path in name.paths]
         """Where a message has what decides its rows. The way to a value or a time may lead through a text."""
-        self.deciding_paths += [path[:-1] for path in self.measuring_paths]
+        self.deciding_paths += [path[:-1] for path in (*self._times, *self._values)]
         self.deciding_paths += [(*paths.each, "0")] if paths.each else []
 
     def read(self, message: Message, rows: RowSink) -> None:

@@ -1,16 +1,14 @@
 """Home Assistant's `apache_kafka` integration: an entity's new state, as `State.as_dict()` gives it."""
 
 import contextlib
-from typing import Any, TypedDict
-
-import msgspec
+from typing import Any
 
 from eitestd.config.inputs import Input
 from eitestd.formats.base import Read, Record, RowSink, Unreadable
 from eitestd.formats.documents import DefaultPaths, Documents, Message
-from eitestd.formats.json_body import can_skip_fields, load_object
+from eitestd.formats.json_body import load_object
+from eitestd.formats.plans import PlannedReader, on_the_way_to
 from eitestd.formats.timestamps import parse_time
-from eitestd.formats.trees import on_the_way_to, parse_json, tree_reader
 from eitestd.model.times import SECOND
 
 # last_changed stands still when only attributes change, which would make such a message late.
@@ -43,14 +41,5 @@ def reader(input_: Input) -> Read:
                 if abs(updated_us - used_us) <= _JUST_NOW_US:
                     rows.add_event(site, name or entity, used_us)
 
-    # Attributes and context are most of a state, and are skipped unless a path leads there.
-    paths = [("entity_id",), ("state",), *documents.deciding_paths, *documents.measuring_paths]
-    keys = {".".join(path[: end + 1]): Any for path in paths for end in range(len(path))}
-    parse_keys = msgspec.json.Decoder(TypedDict("State", keys, total=False)).decode  # type: ignore[operator]
-    return tree_reader(
-        load_object,
-        read,
-        on_the_way_to([("entity_id",), *documents.deciding_paths]),
-        input_.paths,
-        lambda body: parse_keys(body) if can_skip_fields(body) else parse_json(body),
-    )
+    is_fixed = on_the_way_to([("entity_id",), *documents.deciding_paths])
+    return PlannedReader(load_object, read, is_fixed, input_.paths)

@@ -11,7 +11,7 @@ from eitestd.formats.base import Unreadable
 MOST_NESTING = 64
 """Objects and lists inside each other."""
 
-SHALLOW_BYTES = 2 * MOST_NESTING
+_SHALLOW_BYTES = 2 * MOST_NESTING
 TOO_DEEP = f"the message is nested over {MOST_NESTING} deep"
 
 
@@ -53,14 +53,10 @@ def load_json_or_text(body: bytes) -> Any:
         raise Unreadable("malformed", "the message is neither JSON nor UTF-8 text") from None
 
 
-def can_skip_fields(body: bytes) -> bool:
-    """msgspec does not check the fields that it skips for depth, for UTF-8 or for endless integers."""
-    is_text = body.isascii() or "\ufffd" not in body.decode(errors="replace")
-    return is_text and len(body) <= 4_096 and not _may_be_too_deep(body)
-
-
 def _may_be_too_deep(body: bytes) -> bool:
-    return len(body) > SHALLOW_BYTES and body.count(b"{") + (b"[" in body and body.count(b"[")) > MOST_NESTING
+    return (
+        len(body) > _SHALLOW_BYTES and body.count(b"{") + (b"[" in body and body.count(b"[")) > MOST_NESTING
+    )
 
 
 def _is_too_deep(document: object) -> bool:

@@ -6,8 +6,8 @@ from eitestd.config.inputs import Input
 from eitestd.config.paths import Steps
 from eitestd.formats.base import Read, Record, RowSink, Unreadable, name_of
 from eitestd.formats.json_body import as_object, load_object
+from eitestd.formats.plans import PlannedReader
 from eitestd.formats.tagged import Metrics
-from eitestd.formats.trees import tree_reader
 
 
 def reader(input_: Input) -> Read:
@@ -25,4 +25,4 @@ def reader(input_: Input) -> Read:
     def is_fixed(path: Steps) -> bool:
         return metrics.is_fixed(("fields", *path) if path[0] == "value" else path)
 
-    return tree_reader(load_object, read, is_fixed, input_.paths)
+    return PlannedReader(load_object, read, is_fixed, input_.paths)

@@ -7,7 +7,7 @@ from eitestd.config.inputs import Input
 from eitestd.config.paths import Paths, Steps
 from eitestd.formats.base import Record, RowSink
 from eitestd.formats.documents import SITE_KEYS, Message, fields_of, unnamed_site
-from eitestd.formats.trees import on_the_way_to
+from eitestd.formats.plans import on_the_way_to
 
 Tags = Mapping[str, str]
 

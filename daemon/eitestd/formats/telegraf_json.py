@@ -6,8 +6,8 @@ from typing import Any
 from eitestd.config.inputs import Input
 from eitestd.formats.base import Read, Record, RowSink, Unreadable, name_of
 from eitestd.formats.json_body import as_object, load_json
+from eitestd.formats.plans import PlannedReader
 from eitestd.formats.tagged import Metrics
-from eitestd.formats.trees import tree_reader
 
 
 def reader(input_: Input) -> Read:
@@ -16,7 +16,7 @@ def reader(input_: Input) -> Read:
     def read(record: Record, body: Any, rows: RowSink) -> None:
         read_metrics(metrics, record, rows, body.get("metrics", body) if isinstance(body, dict) else body)
 
-    return tree_reader(load_json, read, metrics.is_fixed, input_.paths)
+    return PlannedReader(load_json, read, metrics.is_fixed, input_.paths)
 
 
 def read_metrics(metrics: Metrics, record: Record, rows: RowSink, batch: object) -> None:

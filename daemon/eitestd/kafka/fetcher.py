@@ -152,10 +152,13 @@ class LeanRecords(Sequence[LeanRecord]):
     def __init__(self, partition: TopicPartition, fetched: Sequence[Any]) -> None:
         self._partition = partition
         self._fetched = fetched
+        self._columns: dict[str, list[Any]] = {}
         self._built: dict[int, LeanRecord] = {}
 
     def column(self, field: str) -> list[Any]:
-        return list(map(attrgetter(field), self._fetched))
+        if field not in self._columns:
+            self._columns[field] = list(map(attrgetter(field), self._fetched))
+        return self._columns[field]
 
     def __len__(self) -> int:
         return len(self._fetched)

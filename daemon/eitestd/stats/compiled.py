@@ -37,6 +37,11 @@ def summing_kernel(function: Function) -> Function:
     return kernel(function, fastmath={"reassoc", "contract"})
 
 
+def bare_kernel(function: Function) -> Function:
+    """A `kernel` that allocates nothing, so that Numba need not count references at every call."""
+    return kernel(function, _nrt=False)
+
+
 class _Kernel(CPUDispatcher):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         options = options | {"no_cfunc_wrapper": True}

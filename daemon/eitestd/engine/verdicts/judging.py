@@ -1,6 +1,5 @@
 """The state follows the evidence that builds up as real episodes outscore their placebos, or fail to."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +36,7 @@ from eitestd.engine.verdicts.placebos import (
 )
 from eitestd.engine.verdicts.score import fill_weights, learn
 from eitestd.model.results import State
-from eitestd.stats.compiled import kernel
+from eitestd.stats.compiled import bare_kernel, kernel
 
 PAIR = np.dtype(
     [
@@ -75,8 +74,7 @@ def mark_unjudged(pairs: Records, jobs: Records, events: Ints, marks: _Draws) ->
             index -= 1
 
 
-# Nothing here allocates, so Numba need not count the references to so many arrays at every call.
-@partial(kernel, _nrt=False)
+@bare_kernel
 def judge_jobs(
     rule: Rule, pairs: Records, sums: Singles, seen: _Seen, jobs: Records, judgements: Records
 ) -> None:
