@@ -46,11 +46,7 @@ class Window:
     def append(self, step: int, values: Floats) -> None:
         """Add an episode, given from the step before its event to lag K."""
         if self._stop == len(self._steps):
-            # Little spare room, as every pair has a window; enough that copying stays a constant cost.
-            spare = len(self) // 16 + 1
-            self._steps = np.concatenate((self.steps, np.zeros(spare, np.int64)))
-            self._values = np.concatenate((self.values, np.empty((spare, *self._values.shape[1:]))))
-            self._first, self._stop = 0, len(self)
+            self._hold(self.steps, self.values)
         self._steps[self._stop] = step
         self._values[self._stop] = values
         self._stop += 1
@@ -59,17 +55,16 @@ class Window:
 
     def restore(self, parts: Sequence[Mapping[str, Any]], count: int, size: int) -> None:
         """Fill an empty window with the newest `size` of the episodes, which are `steps` and `values`."""
-        self._steps = np.concatenate([self._steps, *(part["steps"] for part in parts)])
-        self._values = np.concatenate([self._values, *(part["values"] for part in parts)])
-        self.count, self._stop = count, len(self._steps)
-        self._first = self._stop - min(size, self.capacity)
-        if self._first:
-            self._steps, self._values, self._first, self._stop = (
-                self.steps.copy(),
-                self.values.copy(),
-                0,
-                len(self),
-            )
+        parts, self.count = [{"steps": self._steps, "values": self._values}, *parts], count
+        steps, values = (np.concatenate([part[name] for part in parts]) for name in ("steps", "values"))
+        first = len(steps) - min(size, self.capacity)
+        self._hold(steps[first:], values[first:])
+
+    def _hold(self, steps: Ints, values: Floats) -> None:
+        """With little spare room, as every pair has a window; enough that copying stays a constant cost."""
+        self._first, self._stop, spare = 0, len(steps), len(steps) // 16 + 1
+        self._steps = np.concatenate((steps, np.zeros(spare, np.int64)))
+        self._values = np.concatenate((values, np.empty((spare, *values.shape[1:]))))
 
     def drop_before(self, step: int) -> bool:
         """Remove the episodes of events before `step`, and say whether there were any."""
