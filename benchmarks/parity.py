@@ -108,6 +108,8 @@ SOLAR_MONITORS = """
   max_lag: 15
   verdict: {events_per_false_alarm: 100}
 """
+AGING = {"kitchen", "dishwasher", "cooling"}
+"""The monitors that have `window.max_age`."""
 RECORDINGS = {
     "household": (HOUSEHOLD, HOUSEHOLD_MONITORS),
     "refit": ("refit/house-20.csv.xz", REFIT_MONITORS),
@@ -138,6 +140,12 @@ def gap(ours, theirs):
     return math.inf
 
 
+def is_corrected(line, released, field):
+    """As a pair went stale, the released version had aged its window only up to the end of the last batch."""
+    is_aging = line["monitor"] in AGING and line.get("to") == "stale"
+    return is_aging and field == "events" and line[field] < released[field]
+
+
 def compare(name, ours, theirs):
     """Print how two replays differ, and return whether they agree."""
     (lines, dropped), (expected_lines, expected_dropped) = ours, theirs
@@ -148,7 +156,11 @@ def compare(name, ours, theirs):
         for key, line in expected.items()
         if key in found
         for field, value in line.items()
+        if not is_corrected(found[key], line, field)
     ]
+    corrected = sum(
+        is_corrected(found[key], expected[key], "events") for key in found.keys() & expected.keys()
+    )
     transitions = sum(line["type"] == "transition" for line in expected_lines)
     print(f"{name}: {RELEASED} makes {transitions:,} transitions of {len(expected) - transitions} pairs")
     for key in unmatched[:3]:
@@ -157,6 +169,8 @@ def compare(name, ours, theirs):
         print(f"  {field} is {found[key].get(field)}, not {expected[key][field]}: {key}")
     if dropped or expected_dropped:
         print(f"  here {dropped}, and in {RELEASED} {expected_dropped}")
+    if corrected:
+        print(f"  on {corrected} stale transitions, {RELEASED} counts events that are past window.max_age")
     p_gap = max(size for size, field, _ in gaps if field == "p_value")
     other_gap = max(size for size, field, _ in gaps if field != "p_value")
     moved = sum(identity(a) != identity(b) for a, b in zip(lines, expected_lines, strict=False))
