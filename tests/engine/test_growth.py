@@ -14,7 +14,7 @@ from eitestd.config.limits import Limits
 from eitestd.config.monitors import Monitor
 from eitestd.engine import Engine
 from eitestd.model.batch import Batch
-from eitestd.model.times import DAY, MINUTE, SECOND
+from eitestd.model.times import DAY, HOUR, MINUTE, SECOND
 from tests.support.isolation import in_own_process, memory_mib, name_of
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads memory from /proc")
@@ -251,10 +251,26 @@ def piling_rows(name, is_event, offsets_us):
 @pytest.mark.parametrize(
     ("name", "is_event", "offsets_us"),
     [("meter", False, [0]), ("meter", False, [0, SECOND]), ("e", True, [0])],
-    ids=["one timestamp", "two in turn", "events without readings"],
+    ids=["one timestamp", "two in turn", "events at one timestamp"],
 )
 def test_rows_do_not_pile_up_at_a_clock_that_stands_still(name, is_event, offsets_us):
     capped(150, piling_rows, name, is_event, offsets_us)
+
+
+def events_alone():
+    service, undisturbed, rows = Service(), Service(), 50_000
+    for hour in range(72):
+        times_us = START_US + hour * HOUR + np.arange(rows) * (HOUR // rows)
+        events = Batch([("gateway", "e", True)], np.zeros(rows, np.int32), times_us, np.full(rows, np.nan))
+        service.take(home(hour), events)
+        undisturbed.take(home(hour))
+        assert service.engine.waiting_rows < 1_100_000, (hour, service.engine.waiting_rows)
+
+    assert_unharmed(service, undisturbed)
+
+
+def test_events_do_not_pile_up_at_a_site_that_sends_no_readings():
+    capped(250, events_alone)
 
 
 def a_topic_for_each_home():
