@@ -11,11 +11,11 @@ from prometheus_client.registry import Collector
 from eitestd.alerts.notifier import Notifier
 from eitestd.alerts.senders import AlertmanagerSender, Sender, WebhookSender
 from eitestd.alerts.shard import AlertContext, ShardAlerts
-from eitestd.config.alerts import Kind, Receiver
+from eitestd.config.alerts import Receiver, ReceiverKind
 from eitestd.config.root import Config
 from eitestd.model.runtime import race
 
-Senders = Mapping[Kind, Callable[[Receiver], Sender]]
+Senders = Mapping[ReceiverKind, Callable[[Receiver], Sender]]
 """How to reach the kinds of receiver that need a client of their own."""
 
 FLUSH_S = 2.0

@@ -21,7 +21,7 @@ APPEARED_FOR_S = 3_600.0
 
 _VERDICTS = (State.UNCOUPLED, State.COUPLED, State.LOST)
 
-Message = dict[str, Any]
+Notification = dict[str, Any]
 
 
 class Alert(msgspec.Struct, frozen=True):
@@ -83,7 +83,7 @@ class NotifiedState(msgspec.Struct, frozen=True):
 NOTHING = NotifiedState()
 
 
-def transition_message(transition: Transition, monitor: Monitor, base_url: str) -> Message:
+def transition_message(transition: Transition, monitor: Monitor, base_url: str) -> Notification:
     pair = transition.pair
     return {
         "id": transition.id,
@@ -100,7 +100,7 @@ def transition_message(transition: Transition, monitor: Monitor, base_url: str) 
     }
 
 
-def new_alert(name: str, message: Message, labels: dict[str, str], now_s: float) -> Alert:
+def new_alert(name: str, message: Notification, labels: dict[str, str], now_s: float) -> Alert:
     """Labels are an alert's identity, so figures go in annotations."""
     identity = {label: message[label] for label in ("monitor", "site", "stream")}
     annotations = {

@@ -10,9 +10,9 @@ from typing import cast
 
 import msgspec
 
-from eitestd.alerts.messages import NOTHING, Alert, Message, NotifiedState, new_alert, transition_message
+from eitestd.alerts.messages import NOTHING, Alert, Notification, NotifiedState, new_alert, transition_message
 from eitestd.alerts.outbox import Outbox
-from eitestd.config.alerts import Alerts, Kind
+from eitestd.config.alerts import Alerts, ReceiverKind
 from eitestd.config.monitors import Monitor
 from eitestd.model.results import PairKey, PairResult, ResultChanges, State, Transition
 
@@ -41,8 +41,8 @@ class ShardAlerts:
         self._context = context
         self._notified: dict[PairKey, NotifiedState] = {}
         self._changed: set[PairKey] = set()
-        self._outboxes: dict[tuple[Kind, str], Outbox] = {}
-        self._wanted: dict[Kind, list[Outbox]] = {}
+        self._outboxes: dict[tuple[ReceiverKind, str], Outbox] = {}
+        self._wanted: dict[ReceiverKind, list[Outbox]] = {}
         self.opened_s = time.monotonic()
         self.has_been_present = False
         self.has_missed_changes = True
@@ -59,7 +59,7 @@ class ShardAlerts:
                 receiver, _, slot = rest.rpartition("/")
                 waiting[kind, receiver].append((slot, value))
         for (kind, receiver), entries in waiting.items():
-            self.outbox(cast(Kind, kind), receiver).restore(entries)
+            self.outbox(cast(ReceiverKind, kind), receiver).restore(entries)
 
     def update(self, transitions: Sequence[Transition], changes: ResultChanges, is_present: bool) -> None:
         """Take one report. `is_present` says that its results are about now, and not about a backlog."""
@@ -75,7 +75,7 @@ class ShardAlerts:
             self._tell_news(changes, {transition.pair.key: transition for transition in transitions})
         self._trim()
 
-    def outbox(self, kind: Kind, receiver: str) -> Outbox:
+    def outbox(self, kind: ReceiverKind, receiver: str) -> Outbox:
         if (kind, receiver) not in self._outboxes:
             self._outboxes[kind, receiver] = Outbox(f"{_OUTBOX}{kind}/{receiver}/")
         return self._outboxes[kind, receiver]
@@ -161,13 +161,13 @@ class ShardAlerts:
                 names.append(alert.name)
         return names
 
-    def _message(self, transition: Transition) -> Message | None:
+    def _message(self, transition: Transition) -> Notification | None:
         """None for a monitor that a reload has just removed."""
         monitor = self._context.monitors.get(transition.pair.key.monitor)
         base_url = self._context.config.external_url or self._context.local_url
         return None if monitor is None else transition_message(transition, monitor, base_url)
 
-    def _put(self, kind: Kind, slot: str, message: Message | Alert) -> None:
+    def _put(self, kind: ReceiverKind, slot: str, message: Notification | Alert) -> None:
         body = msgspec.json.encode(message)
         for outbox in self._wanted.get(kind, ()):
             outbox.put(slot, body)

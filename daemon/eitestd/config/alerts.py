@@ -11,9 +11,9 @@ from eitestd.config.base import Duration, Section, TopicName, default_duration
 from eitestd.config.security import GuardedSection, Secret, Tls
 from eitestd.model.times import MILLISECOND
 
-Kind = Literal["alertmanager", "webhook", "topic"]
+ReceiverKind = Literal["alertmanager", "webhook", "topic"]
 
-_KINDS: tuple[Kind, ...] = ("alertmanager", "webhook", "topic")
+_KINDS: tuple[ReceiverKind, ...] = ("alertmanager", "webhook", "topic")
 _OWN_LABELS = ("alertname", "severity", "monitor", "site", "stream")
 
 
@@ -78,7 +78,7 @@ class Receiver(GuardedSection):
     """How long one attempt may take."""
 
     @property
-    def kind(self) -> Kind:
+    def kind(self) -> ReceiverKind:
         return next(kind for kind in _KINDS if getattr(self, kind) is not None)
 
     @property

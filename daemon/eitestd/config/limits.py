@@ -11,9 +11,9 @@ class Limits(Section):
     name_length: PositiveInt = 256
     """Longest name of a site, stream or event, in characters."""
     sites: PositiveInt = 50_000
-    """Most sites."""
+    """Most sites that monitors want."""
     pairs: PositiveInt = 50_000
-    """Most pairs, over all monitors."""
+    """Most pairs, over all monitors. About as many new streams may be on trial."""
     clock_ahead: Duration = default_duration("5m")
     """How far a message's time may be ahead of the daemon's own clock. Keep it within `lateness`, or a
     device whose clock is fast can make the others late."""

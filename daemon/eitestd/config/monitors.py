@@ -125,7 +125,7 @@ Season = Annotated[
 ]
 
 
-class Window(Section):
+class WindowSize(Section):
     events: int = Field(64, ge=2, le=MAX_WINDOW_EVENTS)
     """How many of the newest episodes are tested."""
     max_age: Duration | None = None
@@ -154,7 +154,7 @@ class Monitor(Section):
     producers that only send changes, else `false`."""
     max_lag: int = Field(32, ge=1, le=MAX_LAG)
     """K: the last lag of an episode, in steps."""
-    window: Window = Window()
+    window: WindowSize = WindowSize()
     """The episodes that the p-value is computed from."""
     test: Test = "mmd"
     """The two-sample test."""

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from eitestd.config.limits import Limits
-from eitestd.config.monitors import Monitor, Window
+from eitestd.config.monitors import Monitor, WindowSize
 from eitestd.engine.arrays import FOREVER, Floats, Ints
 from eitestd.engine.core import Engine
 from eitestd.engine.monitor import MonitorState
@@ -29,7 +29,7 @@ def scan(
     monitors: Iterable[Monitor], batches: Iterable[Batch], limits: Limits | None = None
 ) -> tuple[list[Scanned], Counter[str]]:
     """Test every pair on all its events. `batches` are in order of time. Also returns the drops by reason."""
-    unbounded = Window.model_construct(events=FOREVER, max_age=None)
+    unbounded = WindowSize.model_construct(events=FOREVER, max_age=None)
     engine = Engine(
         [each.model_copy(update={"window": unbounded}) for each in monitors], limits, is_judged=False
     )

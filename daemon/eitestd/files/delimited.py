@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from eitestd.files.data_file import DataFile
 from eitestd.files.dates import is_clock, is_date
-from eitestd.files.table import Table, make_table
+from eitestd.files.table import DataTable, make_table
 from eitestd.files.time_column import is_instant, time_name_rank
 
 _SEPARATORS = ",;\t|"
@@ -128,7 +128,7 @@ def _without_closing_comments(body: bytes, separator: str) -> bytes:
     return body[:end]
 
 
-def read_section(file: DataFile, header: Header, body: bytes) -> Table:
+def read_section(file: DataFile, header: Header, body: bytes) -> DataTable:
     names = ["", *header.names] if header.has_row_ids else header.names
     # One column more than the header has shows the rows that are too long.
     frame, lines = _read_regular(header, body, len(names) + 1) or _read_any(

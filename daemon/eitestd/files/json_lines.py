@@ -12,7 +12,7 @@ import polars as pl
 from eitestd.files.data_file import DataFile
 from eitestd.files.parts import read_table
 from eitestd.files.recording import by_time
-from eitestd.files.table import Table, make_table
+from eitestd.files.table import DataTable, make_table
 from eitestd.formats import native
 from eitestd.formats.base import Unreadable
 from eitestd.formats.json_body import load_object
@@ -84,7 +84,7 @@ def _is_message(line: _Line) -> bool:
     return "stream" in found or isinstance(found.get("event"), str)
 
 
-def _as_table(file: DataFile, lines: Iterator[_Line]) -> Table:
+def _as_table(file: DataFile, lines: Iterator[_Line]) -> DataTable:
     """Objects that are not messages are the rows of a table, as pandas writes them."""
     columns: dict[str, dict[int, str]] = {}
     numbers: list[int] = []

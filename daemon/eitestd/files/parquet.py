@@ -7,12 +7,12 @@ import numpy as np
 import polars as pl
 
 from eitestd.files.data_file import DataFile, quoted
-from eitestd.files.table import Table, make_table
+from eitestd.files.table import DataTable, make_table
 
 MAGIC = b"PAR1"
 
 
-def read_parquet(file: DataFile, content: bytes) -> Table:
+def read_parquet(file: DataFile, content: bytes) -> DataTable:
     try:
         frame = pl.read_parquet(io.BytesIO(content))
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from eitestd.files.data_file import quoted
 from eitestd.files.recording import time_order
 from eitestd.files.shapes import Field, Shape, find_shape
-from eitestd.files.table import Table, distinct, tidy_name
+from eitestd.files.table import DataTable, distinct, tidy_name
 from eitestd.files.time_cells import read_times
 from eitestd.files.time_column import find_time_column
 from eitestd.files.value_cells import ValueReader
@@ -18,7 +18,7 @@ Ids = NDArray[np.int32]
 _ROWS_TO_SAMPLE = 20_000
 
 
-def read_table(table: Table) -> list[Batch]:
+def read_table(table: DataTable) -> list[Batch]:
     """A part for each column of readings, and one for the events."""
     if not len(table):
         return []
@@ -56,12 +56,12 @@ def read_table(table: Table) -> list[Batch]:
     return parts
 
 
-def _names(table: Table, field: Field) -> tuple[list[str], Ids]:
+def _names(table: DataTable, field: Field) -> tuple[list[str], Ids]:
     combinations, ids = _combinations(table, field.naming)
     return [tidy_name(field.name(*cells)) for cells in combinations], ids
 
 
-def _combinations(table: Table, columns: tuple[str, ...]) -> tuple[list[tuple[str, ...]], Ids]:
+def _combinations(table: DataTable, columns: tuple[str, ...]) -> tuple[list[tuple[str, ...]], Ids]:
     """The different combinations of cells in the columns, and each row's place among them."""
     combinations: list[tuple[str, ...]] = [()]
     ids = np.zeros(len(table), dtype=np.int32)
@@ -82,7 +82,7 @@ def _join(left: Ids, right: Ids, left_count: int, right_count: int) -> tuple[lis
     return [divmod(code, right_count) for code in codes.tolist()], ids.astype(np.int32)
 
 
-def _warn_of_mixed_rows(table: Table, shape: Shape, times_us: NDArray[np.int64]) -> None:
+def _warn_of_mixed_rows(table: DataTable, shape: Shape, times_us: NDArray[np.int64]) -> None:
     """Rows of several homes under a column not named `site` would be averaged into one stream."""
     sample = table.take(slice(_ROWS_TO_SAMPLE))
     keys = [pl.Series(times_us[:_ROWS_TO_SAMPLE]), *(sample.cells[key] for key in shape.keys)]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import polars as pl
 
 from eitestd.files.data_file import quoted
-from eitestd.files.table import Table, is_unnamed
+from eitestd.files.table import DataTable, is_unnamed
 from eitestd.files.time_column import other_date_columns
 from eitestd.formats.documents import SITE_KEYS
 from eitestd.formats.tagged import stream_name
@@ -55,12 +55,12 @@ class Shape(NamedTuple):
         return list(dict.fromkeys(filter(None, (self.site, *naming))))
 
 
-def find_shape(table: Table, time: str) -> Shape:
+def find_shape(table: DataTable, time: str) -> Shape:
     rest = table.without(time)
     return home_assistant_shape(rest) or influxdb_shape(table, time) or _native_shape(rest)
 
 
-def _native_shape(table: Table) -> Shape:
+def _native_shape(table: DataTable) -> Shape:
     site, event = table.column_named("site"), table.column_named("event")
     stream, value = table.column_named(*_STREAM_COLUMNS), table.column_named(*_VALUE_COLUMNS)
     if event and _is_indicator(table.cells[event]):
@@ -88,7 +88,7 @@ def _is_indicator(cells: pl.Series) -> bool:
     return is_no.any() and (is_no | cells.str.contains(r"(?i)^(1([.,]0+)?|true)$")).all()
 
 
-def home_assistant_shape(table: Table) -> Shape | None:
+def home_assistant_shape(table: DataTable) -> Shape | None:
     """A history download: a row for each change of an entity's state, with a column for some attributes."""
     entity, state = table.column_named("entity_id"), table.column_named("state")
     if not (entity and state):
@@ -100,7 +100,7 @@ def home_assistant_shape(table: Table) -> Shape | None:
     return Shape(site, fields, change_only=True)
 
 
-def influxdb_shape(table: Table, time: str) -> Shape | None:
+def influxdb_shape(table: DataTable, time: str) -> Shape | None:
     """Flux's annotated CSV, pivoted or not, and what the version 1 client prints."""
     is_version_1 = (
         list(table.cells)[:2] == ["name", time]

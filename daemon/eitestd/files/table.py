@@ -15,7 +15,7 @@ _BLANKS = " \t\n\0\u00a0\u202f\u200b\u3000"
 
 
 @dataclass(frozen=True)
-class Table:
+class DataTable:
     file: DataFile
     cells: dict[str, pl.Series]
     """By column. Text without surrounding spaces; an empty cell is null."""
@@ -30,14 +30,14 @@ class Table:
         columns = {column.lower(): column for column in reversed(self.cells)}
         return next((columns[name] for name in names if name in columns), None)
 
-    def take(self, rows: slice | NDArray[np.intp]) -> "Table":
+    def take(self, rows: slice | NDArray[np.intp]) -> "DataTable":
         cells = {name: column[rows] for name, column in self.cells.items()}
         return replace(self, cells=cells, lines=self.lines[rows])
 
-    def where(self, chosen: NDArray[np.bool_]) -> "Table":
+    def where(self, chosen: NDArray[np.bool_]) -> "DataTable":
         return self if chosen.all() else self.take(np.flatnonzero(chosen))
 
-    def without(self, *columns: str | None) -> "Table":
+    def without(self, *columns: str | None) -> "DataTable":
         return replace(self, cells={name: cells for name, cells in self.cells.items() if name not in columns})
 
     def line(self, row: int | np.integer) -> int:
@@ -53,7 +53,7 @@ def make_table(
     columns: Sequence[pl.Series],
     lines: NDArray[np.int64],
     header_line: int | None = None,
-) -> Table:
+) -> DataTable:
     """Tidy names and cells, and leave out empty rows."""
     cells: dict[str, pl.Series] = {}
     is_filled = np.zeros(len(lines), dtype=np.bool_)
@@ -65,7 +65,7 @@ def make_table(
             raise file.error(f"two columns are named {quoted(name)}; rename one", header_line)
         cells[name or f"Unnamed: {i}"] = column
         is_filled |= column.is_not_null().to_numpy()
-    return Table(file, cells, lines, header_line).where(is_filled)
+    return DataTable(file, cells, lines, header_line).where(is_filled)
 
 
 def tidy_name(name: str) -> str:

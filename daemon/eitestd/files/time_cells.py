@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from eitestd.files.data_file import quoted
 from eitestd.files.dates import DATE_AND_CLOCK, days_meant_by, read_clock, usual_orders
 from eitestd.files.options import Dates
-from eitestd.files.table import Table, distinct, places_among
+from eitestd.files.table import DataTable, distinct, places_among
 from eitestd.files.time_column import words_of
 from eitestd.formats.timestamps import SECONDS_BELOW, LocalTime, epoch_us, parse_time
 from eitestd.model.times import DAY, EARLIEST_US, EPOCH, LATEST_US, MILLISECOND
@@ -32,7 +32,7 @@ _MICROSECONDS_IN = {"ms": 1e3, "us": 1.0, "ns": 1e-3}
 _SUMMARY = re.compile(r"#|```|(grand )?totals?\b|(sum|summe|gesamt|average|avg|mean|min|max|count)\b", re.I)
 
 
-def read_times(table: Table, column: str, keys: Sequence[str]) -> tuple[Table, Instants]:
+def read_times(table: DataTable, column: str, keys: Sequence[str]) -> tuple[DataTable, Instants]:
     """The rows that have a time, and their times. `keys` are the columns that tell whose a row is."""
     cells = table.cells[column]
     # A long table repeats each time for every stream.
@@ -53,7 +53,7 @@ def read_times(table: Table, column: str, keys: Sequence[str]) -> tuple[Table, I
     return table.without(column), times_us
 
 
-def _read_cells(table: Table, column: str) -> tuple[Instants, NDArray[np.bool_]]:
+def _read_cells(table: DataTable, column: str) -> tuple[Instants, NDArray[np.bool_]]:
     """Each cell's time, and whether that is on a local clock."""
     cells = table.cells[column]
     numbers = cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).fill_nan(None)
@@ -68,7 +68,7 @@ def _read_cells(table: Table, column: str) -> tuple[Instants, NDArray[np.bool_]]
     return times_us, is_local
 
 
-def _read_numbers(table: Table, column: str, numbers: NDArray[np.float64]) -> tuple[Instants, bool]:
+def _read_numbers(table: DataTable, column: str, numbers: NDArray[np.float64]) -> tuple[Instants, bool]:
     cells, dates, line = table.cells[column], table.file.options.dates, table.line(0)
     numbers = np.where(np.abs(numbers) < 2.0**63, numbers, np.nan)
     if dates is Dates.SPREADSHEET:
@@ -101,7 +101,7 @@ def _whole(times_us: NDArray[np.float64]) -> Instants:
     return np.where(np.abs(times_us) < LATEST_US, times_us, _NO_TIME).astype(np.int64)
 
 
-def _read_texts(table: Table, column: str) -> tuple[Instants, NDArray[np.bool_]]:
+def _read_texts(table: DataTable, column: str) -> tuple[Instants, NDArray[np.bool_]]:
     cells = table.cells[column]
     parts = cells.str.extract_groups(DATE_AND_CLOCK).struct.unnest()
     dates, date_ids = distinct(parts["date"].fill_null(""))
@@ -130,7 +130,7 @@ def _as_in_a_message(cell: str) -> int:
         return _NO_TIME
 
 
-def _read_dates(table: Table, dates: list[str], date_ids: NDArray[np.int32]) -> Instants:
+def _read_dates(table: DataTable, dates: list[str], date_ids: NDArray[np.int32]) -> Instants:
     """The start of each date. Day and month are read in the one order that fits the whole file."""
     meanings = [days_meant_by(date) for date in dates]
     order = table.file.options.dates
@@ -141,7 +141,7 @@ def _read_dates(table: Table, dates: list[str], date_ids: NDArray[np.int32]) -> 
 
 
 def _order_that_fits(
-    table: Table, dates: list[str], meanings: list[dict[Dates | None, int]], date_ids: NDArray[np.int32]
+    table: DataTable, dates: list[str], meanings: list[dict[Dates | None, int]], date_ids: NDArray[np.int32]
 ) -> Dates | None:
     possible = {
         i: {order for order in usual_orders(dates[i]) if order in each}
@@ -167,7 +167,7 @@ def _order_that_fits(
     raise table.file.error(cause, table.line((date_ids == culprit).argmax()))
 
 
-def _account_for(table: Table, column: str, rows: NDArray[np.intp], first_timed: int) -> None:
+def _account_for(table: DataTable, column: str, rows: NDArray[np.intp], first_timed: int) -> None:
     """Count the rows without a time, but for those that are no readings: units, comments and totals."""
     untimed = pl.DataFrame({str(i): cells[rows] for i, cells in enumerate(table.cells.values())})
     openings = untimed.select(pl.coalesce(pl.all())).to_series().fill_null("")
@@ -185,7 +185,9 @@ def _account_for(table: Table, column: str, rows: NDArray[np.intp], first_timed:
         table.file.drop("bad_time", f"{cause}; {mend}", table.line(bad[0]), len(bad))
 
 
-def to_utc(table: Table, clocks_us: NDArray[np.int64], keys: Sequence[str], zone: str) -> NDArray[np.int64]:
+def to_utc(
+    table: DataTable, clocks_us: NDArray[np.int64], keys: Sequence[str], zone: str
+) -> NDArray[np.int64]:
     """`keys` are the columns that tell whose a row is. Only days on which the clock changes go row by row."""
     days, day_ids = np.unique(clocks_us // DAY, return_inverse=True)
     # An hour to spare at each end, for zones that change their clocks at midnight.

@@ -8,7 +8,7 @@ import polars as pl
 
 from eitestd.files.data_file import quoted
 from eitestd.files.dates import is_clock, is_date
-from eitestd.files.table import Table
+from eitestd.files.table import DataTable
 
 _NAMES = (
     *("time", "timestamp", "datetime", "date time", "last changed", "last updated", "time stamp"),
@@ -35,7 +35,7 @@ def is_instant(cell: str) -> bool:
     return is_date(cell) or bool(_RECENT_EPOCH.fullmatch(cell.strip()))
 
 
-def find_time_column(table: Table) -> tuple[Table, str]:
+def find_time_column(table: DataTable) -> tuple[DataTable, str]:
     """The table with date and clock time joined in one column, and that column."""
     clocks = [column for column, cells in table.cells.items() if _mostly(is_clock, cells)]
     column = _choose(table, clocks)
@@ -49,11 +49,11 @@ def find_time_column(table: Table) -> tuple[Table, str]:
     return table, column
 
 
-def other_date_columns(table: Table) -> list[str]:
+def other_date_columns(table: DataTable) -> list[str]:
     return [column for column, cells in table.cells.items() if _mostly(is_date, cells)]
 
 
-def _choose(table: Table, clocks: list[str]) -> str:
+def _choose(table: DataTable, clocks: list[str]) -> str:
     wanted = table.file.options.time_column
     if wanted and (column := table.column_named(wanted.lower())) and column not in clocks:
         return column

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from eitestd.files.data_file import quoted
 from eitestd.files.options import DecimalMark
-from eitestd.files.table import Table, distinct
+from eitestd.files.table import DataTable, distinct
 from eitestd.formats.values import parse_value
 
 _UNIT = r"[^\s0-9.,:;()+\-/][^\s0-9]{0,11}[23]?"
@@ -48,7 +48,7 @@ _GAPS_AMONG_NUMBERS = {
 }
 """Among other words, these may be words too."""
 
-Values = tuple[NDArray[np.float64], NDArray[np.object_] | None]
+CellValues = tuple[NDArray[np.float64], NDArray[np.object_] | None]
 
 
 class Written(NamedTuple):
@@ -118,11 +118,11 @@ def common_unit(units: Collection[str]) -> tuple[str, dict[str, int]] | None:
 
 
 class ValueReader:
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: DataTable) -> None:
         self._table = table
         self._file = table.file
 
-    def read(self, column: str, streams: Sequence[str], stream_ids: NDArray[np.int32]) -> Values:
+    def read(self, column: str, streams: Sequence[str], stream_ids: NDArray[np.int32]) -> CellValues:
         """A column's numbers and texts. `stream_ids` says whose each cell is."""
         cells = self._table.cells[column]
         numbers = cells.cast(pl.Float64, strict=False)

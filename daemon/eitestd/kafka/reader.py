@@ -13,7 +13,7 @@ from eitestd.kafka.fetcher import Fetcher, Reader, partition_name
 from eitestd.kafka.metadata import InputTopics, MetadataClient
 from eitestd.model.batch import Batch
 from eitestd.model.runtime import log
-from eitestd.model.source import ShardSink, Sink, Watermarks
+from eitestd.model.source import ShardSink, Sink, WatermarkSnapshot
 
 IN_FLIGHT_S = 1.0
 """How long a producer's records for one partition may trail those that it sent to another."""
@@ -62,7 +62,7 @@ class PartitionReader:
         self.name = partition_name(partition)
         self.shard = shard
         self._session = session
-        self._ends: deque[tuple[int, Watermarks]] = deque()
+        self._ends: deque[tuple[int, WatermarkSnapshot]] = deque()
 
     @property
     def position(self) -> int:
@@ -78,7 +78,7 @@ class PartitionReader:
         await self.shard.write(self.name, batch, next_offset)
         session.count(topic, records, decoded)
 
-    def saw_end(self, end: int, watermarks: Watermarks) -> Watermarks | None:
+    def saw_end(self, end: int, watermarks: WatermarkSnapshot) -> WatermarkSnapshot | None:
         """At `end` it will be idle for `watermarks`. Returns the newest that it has become idle for."""
         while self._ends and self._ends[-1][0] >= end:
             self._ends.pop()
@@ -101,7 +101,7 @@ async def watch_ends(session: Session, readers: Sequence[PartitionReader]) -> No
         if await session.topics.have_changed(session.metadata):
             return
         ends, lag = await session.metadata.end_offsets(existing), dict.fromkeys(existing, 0)
-        idle: defaultdict[ShardSink, dict[str, Watermarks]] = defaultdict(dict)
+        idle: defaultdict[ShardSink, dict[str, WatermarkSnapshot]] = defaultdict(dict)
         for reader in readers:
             # A missing topic counts as empty for just as long as it is seen to be missing.
             end = ends.get(reader.partition, 0)

@@ -30,7 +30,7 @@ Position = Any
 """A JSON value that only its source understands, such as an offset."""
 
 
-class Watermarks(NamedTuple):
+class WatermarkSnapshot(NamedTuple):
     """How far each site's event time had come at one moment."""
 
     taken_s: float
@@ -64,9 +64,9 @@ class ShardSink(Protocol):
     async def write(self, partition: str, batch: Batch, position: Position) -> None:
         """Waits while the engine is behind. If it is cancelled, nothing was written."""
 
-    async def watermarks(self) -> Watermarks: ...
+    async def watermarks(self) -> WatermarkSnapshot: ...
 
-    async def idle(self, partitions: Mapping[str, Watermarks]) -> None:
+    async def idle(self, partitions: Mapping[str, WatermarkSnapshot]) -> None:
         """Each partition has delivered all that had been sent to it when its watermarks were taken."""
 
 

@@ -16,7 +16,7 @@ from eitestd.engine import Engine
 from eitestd.model.batch import Batch
 from eitestd.model.results import Results, Transition
 from eitestd.model.runtime import log, now_us
-from eitestd.model.source import Position, ShardSink, Source, Watermarks
+from eitestd.model.source import Position, ShardSink, Source, WatermarkSnapshot
 from eitestd.service.catch_up import CatchUp
 from eitestd.service.reports import Report, Reports
 from eitestd.service.worker import Worker
@@ -100,11 +100,11 @@ class Shard(ShardSink):
             await self.worker.submit(partial(self._ingest, batch, partition), len(batch))
         self.positions[partition] = position
 
-    async def watermarks(self) -> Watermarks:
+    async def watermarks(self) -> WatermarkSnapshot:
         times = await self.worker.call(self.engine.watermarks)
-        return Watermarks(time.monotonic(), times)
+        return WatermarkSnapshot(time.monotonic(), times)
 
-    async def idle(self, partitions: Mapping[str, Watermarks]) -> None:
+    async def idle(self, partitions: Mapping[str, WatermarkSnapshot]) -> None:
         def note_idle() -> None:
             for partition, watermarks in partitions.items():
                 self.engine.note_idle(partition, watermarks.times)

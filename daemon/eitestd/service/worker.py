@@ -14,7 +14,7 @@ from prometheus_client import Histogram
 from eitestd.model.runtime import CORES
 
 Result = TypeVar("Result")
-Pair = TypeVar("Pair")
+Item = TypeVar("Item")
 
 QUEUE_ROWS = 40_000
 ROWS_A_JOB = 100
@@ -81,8 +81,8 @@ class RetestPool:
         self._threads = ThreadPoolExecutor(min(CORES, MOST_RETEST_THREADS), thread_name_prefix="retest")
         self._durations = durations
 
-    def map(self, retest: Callable[[list[Pair]], None], groups: list[list[Pair]]) -> Iterator[None]:
-        def timed(pairs: list[Pair]) -> None:
+    def map(self, retest: Callable[[list[Item]], None], groups: list[list[Item]]) -> Iterator[None]:
+        def timed(pairs: list[Item]) -> None:
             start_s = time.perf_counter()
             retest(pairs)
             mean_s = (time.perf_counter() - start_s) / len(pairs)

@@ -6,7 +6,7 @@ import pytest
 from eitestd.config.monitors import VerdictRule
 from eitestd.model.results import Change, PairKey, State, TrailPoint
 from eitestd.web.figures.pooling import mean
-from eitestd.web.page.pair_figures import PairFigures, Series, series_of, split_episodes, viewed
+from eitestd.web.page.pair_figures import Component, PairFigures, series_of, split_episodes, viewed
 from tests.support.figures import plots
 from tests.support.page import EVENTS, HTML_NAME, SWAP_EVENT, simulated_engine
 
@@ -92,6 +92,6 @@ def test_a_chosen_component_is_the_one_drawn():
 )
 def test_views(view, expected):
     episodes = np.array([[5, 7, 4], [np.nan, 3, 5]])
-    _, shown, placebos = viewed(Series("", episodes, episodes), view)
+    _, shown, placebos = viewed(Component("", episodes, episodes), view)
     np.testing.assert_array_equal(shown, expected)
     np.testing.assert_array_equal(placebos, expected)

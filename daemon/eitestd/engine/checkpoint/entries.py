@@ -33,7 +33,7 @@ _CONFIG = "engine/config"
 _ROWS_AN_ENTRY = 4_096
 _EPISODES_AN_ENTRY = 16
 
-Change = tuple[str, bytes | None]
+EntryChange = tuple[str, bytes | None]
 
 
 class _Written(NamedTuple):
@@ -62,7 +62,7 @@ class Entries:
         self._pairs: dict[str, tuple[MonitorState, dict[int, _Written]]] = {}
         self._logs: dict[Rings, SegmentLogs] = {}
 
-    def changes(self) -> Iterator[Change]:
+    def changes(self) -> Iterator[EntryChange]:
         before, self._versions = self._versions, {}
         for key, version, value in self._parts():
             old, self._versions[key] = before.pop(key, None), version
@@ -177,7 +177,7 @@ class Entries:
             yield f"{folder}/history", grid.streams.history
 
 
-def _pair_changes(state: MonitorState, number: int, written: dict[int, _Written]) -> Iterator[Change]:
+def _pair_changes(state: MonitorState, number: int, written: dict[int, _Written]) -> Iterator[EntryChange]:
     key, before, now = f"{_folder_of(state)}/pairs/{number}", written.pop(number, _Written()), _Written()
     if (pair := state.pairs.get(number)) is not None:
         window, verdict = pair.window, state.dump_verdict(pair)

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from eitestd.config.monitors import EventRule, Monitor, VerdictRule, Window
+from eitestd.config.monitors import EventRule, Monitor, VerdictRule, WindowSize
 
 REMOVED = "it is no longer in the config, so its state is dropped"
 
@@ -23,7 +23,7 @@ class Kept(NamedTuple):
 def stored_monitor(dumped: dict[str, Any]) -> Monitor:
     """It was checked when it was configured, and its durations are numbers now."""
     fields: dict[str, Any] = {name: tuple(v) if isinstance(v, list) else v for name, v in dumped.items()}
-    for name, section in (("event", EventRule), ("window", Window), ("verdict", VerdictRule)):
+    for name, section in (("event", EventRule), ("window", WindowSize), ("verdict", VerdictRule)):
         fields[name] = section.model_construct(**fields[name])
     return Monitor.model_construct(**fields)
 

@@ -104,7 +104,7 @@ class PairFigures:
         return history_figure(detail.pair, detail.trail, detail.changes, has_evidence=has_evidence)
 
 
-class Series(NamedTuple):
+class Component(NamedTuple):
     title: str
     episodes: Floats
     """(n, K+2): the step before the event, then lags 0..K."""
@@ -115,7 +115,7 @@ class Series(NamedTuple):
     """A vector's components, or the commonest categories."""
 
 
-def series_of(detail: PairDetail, part: str = "") -> Series:
+def series_of(detail: PairDetail, part: str = "") -> Component:
     """Where there are parts and none is chosen, the one that differs most from its placebos."""
     episodes, placebos = drawable(detail.episodes), drawable(detail.placebos)
     kind = detail.monitor.kind
@@ -123,7 +123,7 @@ def series_of(detail: PairDetail, part: str = "") -> Series:
         # Hashed features mean nothing one by one, but distances between them do.
         typical = mean(np.concatenate((episodes, placebos)).reshape(-1, episodes.shape[2]))
         distances = (np.linalg.norm(each - typical, axis=2) for each in (episodes, placebos))
-        return Series(f"distance from the typical {kind}", *distances)
+        return Component(f"distance from the typical {kind}", *distances)
 
     choices: dict[str, Callable[[Floats], Floats]] = {}
     if kind == "vector":
@@ -132,11 +132,11 @@ def series_of(detail: PairDetail, part: str = "") -> Series:
         codes = by_frequency(episodes, placebos)[:MOST_ROWS]
         choices = {category_name(detail.labels, code): _indicator(code) for code in codes}
     if not choices:
-        return Series("reading", episodes[:, :, 0], placebos[:, :, 0])
+        return Component("reading", episodes[:, :, 0], placebos[:, :, 0])
     if part not in choices:
         part = max(choices, key=lambda name: _response(choices[name](episodes), choices[name](placebos)))
     title = part if kind == "vector" else f"share of “{part}”"
-    return Series(title, choices[part](episodes), choices[part](placebos), part, tuple(choices))
+    return Component(title, choices[part](episodes), choices[part](placebos), part, tuple(choices))
 
 
 def has_effect(pair: PairResult) -> bool:
@@ -157,7 +157,7 @@ def chosen_view(detail: PairDetail, wanted: str) -> str:
     return "spread" if has_effect(detail.pair) and detail.pair.aspect == "spread" else "change"
 
 
-def viewed(series: Series, view: str) -> tuple[str, Floats, Floats]:
+def viewed(series: Component, view: str) -> tuple[str, Floats, Floats]:
     """An axis title, then episodes and placebos at lags 0..K."""
     both = series.episodes, series.placebos
     if view == "change":
