@@ -65,7 +65,9 @@ def test_its_alerts_still_wait_and_are_not_told_twice(story, entries):
     assert alerts.changes() == {}
     waiting = [json.loads(item.body) for item in alerts.outbox("webhook", "webhook").first(99)]
     assert sorted((m["monitor"], m["stream"], m["to"]) for m in waiting) == sorted(
-        (pair.key.monitor, pair.key.stream, pair.state) for pair in engine.results() if pair.state != "warming"
+        (pair.key.monitor, pair.key.stream, pair.state)
+        for pair in engine.results()
+        if pair.state != "warming"
     )
     assert {"EitestCouplingLost", "EitestStreamStale"} <= {alert.name for alert in alerts.firing()}
 
