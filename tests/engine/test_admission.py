@@ -1,9 +1,14 @@
 """Trials and limits."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
 from eitestd.config.limits import Limits
 from eitestd.engine import Engine
+from eitestd.model.batch import Batch
+from eitestd.model.times import SECOND
 from tests.engine.scenario import KEY, batch, coupled_rows, episodes, monitor, replay, states, timeline
 
 
@@ -150,3 +155,20 @@ def test_rows_at_a_clock_that_stands_still_are_capped_until_it_moves(times):
     feed(engine, [*steady("x", range(6, 20)), *(("x", 20, i) for i in range(1_000))])
     assert engine.waiting_rows + engine.rejected["repeated_time"] < 151_000
     assert engine.waiting_rows > 1_000
+
+
+def test_a_dictionary_of_names_outlives_the_numbers_that_junk_gave_up():
+    names = [*(f"junk-{n}" for n in range(3_000)), "x", "y"]
+    dictionary = [("default", name, False) for name in names]
+    by_name, by_place = (Engine([monitor()], Limits(pairs=5)) for _ in range(2))
+    early, late, real = range(1_000), range(1_000, 3_000), range(3_000, 3_002)
+    for second, places in [(0, early), (0, early), (0, late), (1, real), (2, real), (3, early), (4, early)]:
+        count = len(places)
+        rows = Batch(dictionary, np.array(places, np.int32), np.full(count, second * SECOND), np.ones(count))
+        by_place.ingest(picked := rows.compacted())
+        by_name.ingest(replace(picked, sources=list(picked.sources)))
+        assert by_place.advance() == by_name.advance()
+
+    assert by_place.results() == by_name.results()
+    assert by_place.rejected == by_name.rejected and by_name.rejected["too_many_pairs"] > 1_000
+    assert {"x", "y"} < set(streams(by_place))
