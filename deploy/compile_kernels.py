@@ -9,6 +9,7 @@ import random
 import subprocess
 import sys
 import tempfile
+from datetime import UTC, datetime
 from pathlib import Path
 
 from eitestd.config.loader import load_config
@@ -33,7 +34,7 @@ def messages():
     for step in range(2_000):
         time, is_event = 1_700_000_000 + 60 * step, step % 40 == 0
         if is_event:
-            yield {"time": time, "event": "start"}
+            yield {"time": datetime.fromtimestamp(time, UTC).isoformat(), "event": "start"}
         values = {
             "x": chance.gauss(3 * is_event, 1),
             "flag": chance.randrange(2),

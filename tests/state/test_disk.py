@@ -94,11 +94,11 @@ def test_a_damaged_file_is_kept_aside_and_the_other_is_used(saved, name, harm):
 def test_no_flipped_bit_is_ever_misread_or_stops_the_next_save(saved, tmp_path):
     folder, before, last = saved
     whole = (folder / NEWEST).read_bytes()
-    choices = random.Random(1)
+    choices, page_bytes = random.Random(1), int.from_bytes(whole[16:18])
     # SQLite's header, the schema at the end of the first page, and anywhere.
     places = [
         *range(16, 100),
-        *choices.sample(range(3_800, 4_096), 40),
+        *choices.sample(range(page_bytes - 300, page_bytes), 40),
         *choices.sample(range(len(whole)), 80),
     ]
     noticed = 0
