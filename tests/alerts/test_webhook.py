@@ -105,11 +105,11 @@ def test_receivers_that_hang_or_are_gone_delay_no_other(running):
 
 
 def test_what_was_not_delivered_goes_with_the_checkpoint(running):
-    hook = running(Webhook(503))
-    with Instance({"webhook": hook.url}) as first:
+    # Two receivers: one that was mended could still take a request that the first instance left in flight.
+    broken, hook = running(Webhook(503)), running(Webhook())
+    with Instance({"webhook": broken.url}) as first:
         made = first.go("warming", "coupled", "lost")
         saved = first.hand_over()
-    hook.status = 200
     second = running(Instance({"webhook": hook.url}, saved=saved))
     second.go("coupled", "lost", first_day=1)
     wait_for(lambda: second.metric("alerts_queued") == 0)

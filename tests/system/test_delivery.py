@@ -156,10 +156,11 @@ def test_the_daemon_pages_once_for_a_backlog_and_not_again_after_restarts(
 
     for number in (signal.SIGTERM, signal.SIGKILL):
         eitestd.stop(number)
-        down.status = 200 if number == signal.SIGKILL else 503
         eitestd.start()
         eitestd.wait_for(lambda: eitestd.metrics().value("eitest_caught_up") == 1)
+        down.status = 200 if number == signal.SIGKILL else 503
         wait_for_reminders(manager)
+    eitestd.wait_for(lambda: down.messages)
 
     assert rung(phone) == [(LOST, "firing")]
     assert [(m["alert"], m["id"]) for m in down.messages] == [(LOST, alert["annotations"]["transition_id"])]
