@@ -4,7 +4,7 @@
     data    |---- first ----|---- second ----|---------- rest ----------|
                             reload           checkpoint
 
-The fixtures are the stages of this one story, and the last test ends it.
+The fixtures are the stages of this one story, and the last test that uses them ends it.
 """
 
 import json
@@ -21,7 +21,16 @@ import yaml
 
 from tests.support import REPOSITORY, unique_name, wait_for
 from tests.support.daemon import Daemon
-from tests.support.homes import START_S, logged, rejected
+from tests.support.homes import (
+    START_S,
+    Home,
+    config_for,
+    logged,
+    rejected,
+    replayed_transitions,
+    send_apart,
+    wait_for_p_values,
+)
 from tests.support.process import Process
 from tests.support.released import released_daemon, released_env
 from tests.support.webhook import Webhook
@@ -305,3 +314,30 @@ def test_the_released_version_refuses_the_new_format_and_touches_nothing(story, 
             assert process.wait() == 1
         assert "this release reads up to 1; upgrade eitestd" in process.output
     assert stored() == before
+
+
+def test_a_group_that_repartitions_goes_on_where_the_released_one_stopped(kafka, running, daemon, tmp_path):
+    readings, events = kafka.create_topic(3), kafka.create_topic(2)
+    homes = [Home.simulate(f"home-{n}", 2_000, coupled_until=1_000) for n in range(6)]
+    group = {"mode": "group", "session_timeout": "4s", "repartition": True, "shards": 4}
+    settings = config_for(kafka, readings, events, kafka=group)
+    send_apart(kafka, readings, events, homes, slice(0, 900), keyed=False)
+    released = running(released_daemon(settings, tmp_path))
+
+    def every_meter_is_coupled():
+        metrics = released.metrics()
+        return all(metrics.state(site=home.site, stream="meter") == "coupled" for home in homes)
+
+    released.wait_for(every_meter_is_coupled, timeout_s=300)
+    assert released.stop() == 0
+    send_apart(kafka, readings, events, homes, slice(900, 2_000), keyed=False)
+
+    present = daemon(settings)
+
+    def each_transition_is_made_once():
+        made = ids(logged(released, "transition") + logged(present, "transition"))
+        return made == sorted(replayed_transitions(homes, settings))
+
+    wait_for_p_values(homes, present)
+    present.wait_for(each_transition_is_made_once, interval_s=0.25)
+    assert rejected(present) == {}
