@@ -12,7 +12,7 @@ from typing import NoReturn
 
 from eitestd.config.root import Config
 from eitestd.model.errors import InputError
-from eitestd.model.runtime import YOUNG_OBJECTS, log, race
+from eitestd.model.runtime import log, race
 from eitestd.model.source import ALONE, Source
 from eitestd.service.pipeline import Pipeline
 from eitestd.web.actions import add_action_routes
@@ -43,7 +43,6 @@ class Daemon:
     def main(self) -> None:
         """Take the process over, and serve until SIGTERM or SIGINT."""
         gc.freeze()
-        gc.set_threshold(YOUNG_OBJECTS)
         sys.setswitchinterval(SWITCH_INTERVAL_S)
         with asyncio.Runner() as runner:
             loop = runner.get_loop()
