@@ -2,19 +2,21 @@ import io
 import logging
 import socket
 import sys
+from types import SimpleNamespace
 
 import pytest
 import yaml
 from apprise.plugins.slack import NotifySlack
+from prometheus_client import generate_latest
 from structlog.testing import capture_logs
 
-from eitestd.alerts import notifier
+from eitestd.alerts import notifier, own_news
 from eitestd.alerts.apprise_sender import as_text
 from eitestd.config.loader import parse_config
 from eitestd.model.errors import InputError
 from tests.alerts.harness import FaultStory, Instance
 from tests.support import free_port, wait_for
-from tests.support.daemon import run_eitestd
+from tests.support.daemon import Metrics, run_eitestd
 from tests.support.environment import LOOPBACK
 from tests.support.messengers import Ntfy, Slack, Smtp
 from tests.support.webhook import Webhook
@@ -205,3 +207,19 @@ def test_the_command_sends_a_test_to_each_receiver_and_says_which_did_not_take_i
     assert ntfy.messages[0]["title"] == hook.messages[0]["summary"] == "Test alert from eitestd"
     assert hook.messages[0]["test"] is True
     assert manager.messages[0][0]["labels"]["alertname"] == "EitestTestAlert"
+
+
+def test_short_waits_of_the_daemon_are_no_news_and_one_that_is_over_is_told_as_over(running, monkeypatch):
+    ntfy = running(Ntfy())
+    instance = Instance({"apprise": ntfy_url(ntfy)})
+
+    def queued_after(minutes, waiting_for):
+        monkeypatch.setattr(own_news, "time", SimpleNamespace(monotonic=lambda: 60.0 * minutes))
+        instance.delivery.own_news.update(waiting_for)
+        return Metrics(generate_latest(instance.delivery).decode()).value("eitest_alerts_queued")
+
+    story = {0: "MQTT", 9: "MQTT", 10: None, 11: "MQTT", 20: "MQTT", 21: "MQTT", 22: None}
+    assert [queued_after(*each) for each in story.items()] == [0, 0, 0, 0, 0, 1, 1]
+    running(instance)
+    wait_for(lambda: instance.metric("alerts_queued") == 0)
+    assert [each["title"] for each in ntfy.messages] == ["eitestd is reading again"]

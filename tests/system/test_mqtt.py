@@ -13,9 +13,12 @@ import yaml
 from tests.support import REPOSITORY, free_port
 from tests.support.daemon import run_eitestd
 from tests.support.homes import MONITOR, Home, config_for, logged, rejected, wait_for_p_values
+from tests.support.messengers import Ntfy
 from tests.support.mosquitto import Mosquitto
 from tests.support.mqtt_story import run_story
 from tests.support.process import Process
+from tests.support.records import example_config
+from tests.support.webhook import Webhook
 
 METER, KITCHEN, HEATER = "Global_active_power", "Sub_metering_1", "Sub_metering_3"
 DAYS = 24
@@ -98,3 +101,26 @@ def test_make_mqtt_serves_until_it_is_stopped(running, tmp_path):
         Mosquitto(tmp_path, port).publish(("home/door", "ON"))
     finally:
         assert server.stop() == 0
+
+
+def test_a_phone_is_told_of_a_broker_that_stays_away_and_of_its_return(broker, daemon, running):
+    ntfy, webhook = running(Ntfy()), running(Webhook())
+    receivers = [
+        {"apprise": f"ntfy://{ntfy.address}/home?mode=private", "send": "both"},
+        {"webhook": webhook.url, "send": "both"},
+    ]
+    broker.stop()
+    eitestd = daemon(
+        example_config("mqtt")
+        | {"mqtt": {"url": broker.url}, "alerts": {"receivers": receivers, "unready_after": "1s"}}
+    )
+    eitestd.wait_for(lambda: ntfy.messages, "the first message")
+    broker.start()
+    eitestd.wait_for(lambda: len(ntfy.messages) > 1, "the second")
+    assert eitestd.stop() == 0
+    assert [each["title"] for each in ntfy.messages] == [
+        "eitestd is not watching your sensors",
+        "eitestd is reading again",
+    ]
+    assert all(f"127.0.0.1:{broker.port} since" in each["message"] for each in ntfy.messages)
+    assert not webhook.requests

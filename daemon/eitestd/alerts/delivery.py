@@ -11,6 +11,7 @@ from prometheus_client.registry import Collector
 from eitestd.alerts.apprise_sender import AppriseSender
 from eitestd.alerts.mail import AlertContext
 from eitestd.alerts.notifier import Notifier
+from eitestd.alerts.own_news import OwnNews
 from eitestd.alerts.senders import AlertmanagerSender, Sender, WebhookSender
 from eitestd.alerts.shard import ShardAlerts
 from eitestd.config.alerts import Alerts, Receiver, ReceiverKind
@@ -36,6 +37,7 @@ def make_sender(receiver: Receiver, alerts: Alerts, senders: Senders) -> Sender:
 class Delivery(Collector):
     def __init__(self, config: Config, senders: Senders) -> None:
         self.context = AlertContext(config.alerts, {}, on_queued=self._wake)
+        self.own_news = OwnNews(self.context)
         self._senders = senders
         self._shards: list[ShardAlerts] = []
         self._notifiers: list[Notifier] = []
@@ -49,14 +51,15 @@ class Delivery(Collector):
         context.monitors = {monitor.name: monitor for monitor in (*config.monitors, *discovered)}
         if self._notifiers and config.alerts == context.config:
             return
-        context.config = config.alerts
+        context.config, own = config.alerts, self.own_news.mail
         self._notifiers = [
-            Notifier(name, make_sender(receiver, config.alerts, self._senders), context, self._shards)
+            Notifier(name, make_sender(receiver, config.alerts, self._senders), own, self._shards)
             for name, receiver in config.alerts.by_name.items()
         ]
         for name in config.alerts.by_name:
             context.sent[name] += 0
             context.dropped.update({(name, "queue_full"): 0, (name, "refused"): 0})
+        own.follow_context()
         for shard in self._shards:
             shard.follow_context()
         self._reconfigured.set()
@@ -104,7 +107,7 @@ class Delivery(Collector):
         for labels, count in self.context.dropped.items():
             dropped.add_metric(labels, count)
         for each in self._notifiers:
-            queued.add_metric([each.name], sum(map(each.waiting, self._shards)))
+            queued.add_metric([each.name], each.queued)
             is_up.add_metric([each.name], each.is_up)
         yield from (sent, dropped, queued, is_up)
 

@@ -17,6 +17,7 @@ OUTBOX = "alerts/outbox/"
 ALERTMANAGERS: tuple[ReceiverKind, ...] = ("alertmanager",)
 TOPICS: tuple[ReceiverKind, ...] = ("topic",)
 WEBHOOKS: tuple[ReceiverKind, ...] = ("webhook",)
+PEOPLE: tuple[ReceiverKind, ...] = ("apprise",)
 PAGERS: tuple[ReceiverKind, ...] = ("webhook", "apprise")
 """Each message wakes somebody, and nothing merges a repeat with the first."""
 

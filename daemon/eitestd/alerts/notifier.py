@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 
 import msgspec
 
-from eitestd.alerts.mail import AlertContext
+from eitestd.alerts.mail import Mail
 from eitestd.alerts.senders import Refused, Sender, Unreachable, attempt
 from eitestd.alerts.shard import ShardAlerts
 from eitestd.model.runtime import RateLimit, log
@@ -25,18 +25,18 @@ QUIET_AFTER_RESTORE_S = 60.0
 
 
 class Notifier:
-    def __init__(
-        self, name: str, sender: Sender, context: AlertContext, shards: Collection[ShardAlerts]
-    ) -> None:
+    def __init__(self, name: str, sender: Sender, own: Mail, shards: Collection[ShardAlerts]) -> None:
+        """`own` holds the messages that are about the daemon, and belong to no shard."""
         self.name = name
         self.failure: str | None = None
         """Why the last attempt failed, if it is to be repeated."""
         self.refusal: str | None = None
         """Why the receiver refused a message, until it takes one."""
         self.has_mail = asyncio.Event()
-        self._receiver = context.config.by_name[name]
+        self._receiver = own.context.config.by_name[name]
         self._sender = sender
-        self._context = context
+        self._context = own.context
+        self._own = own
         self._shards = shards
         self._repeated_s: WeakKeyDictionary[ShardAlerts, float] = WeakKeyDictionary()
         self._warnings = RateLimit(lines=1, period_s=LOG_EVERY_S)
@@ -45,8 +45,12 @@ class Notifier:
     def is_up(self) -> bool:
         return self.failure is None and self.refusal is None
 
-    def waiting(self, shard: ShardAlerts) -> int:
-        return len(shard.outbox(self._receiver.kind, self.name))
+    @property
+    def queued(self) -> int:
+        return self.waiting(self._own) + sum(map(self.waiting, self._shards))
+
+    def waiting(self, holder: Mail | ShardAlerts) -> int:
+        return len(holder.outbox(self._receiver.kind, self.name))
 
     async def run(self) -> NoReturn:
         retry_s = FIRST_RETRY_S
@@ -71,18 +75,23 @@ class Notifier:
 
     async def _round(self) -> None:
         self.has_mail.clear()
+        await self._send_oldest(self._own)
         for shard in list(self._shards):
-            outbox = shard.outbox(self._receiver.kind, self.name)
-            if shard in self._shards and (items := outbox.first(self._sender.batch_size)):
-                self.has_mail.set()  # there may be more
-                if refusal := await self._send([item.body for item in items]):
-                    self._context.dropped[self.name, "refused"] += len(items)
-                    self._warn("receiver refused a message", refusal)
-                else:
-                    self._context.sent[self.name] += len(items)
-                outbox.remove(items)
+            if shard in self._shards:
+                await self._send_oldest(shard)
             if self._is_time_to_repeat(shard):
                 await self._repeat(shard)
+
+    async def _send_oldest(self, holder: Mail | ShardAlerts) -> None:
+        outbox = holder.outbox(self._receiver.kind, self.name)
+        if items := outbox.first(self._sender.batch_size):
+            self.has_mail.set()  # there may be more
+            if refusal := await self._send([item.body for item in items]):
+                self._context.dropped[self.name, "refused"] += len(items)
+                self._warn("receiver refused a message", refusal)
+            else:
+                self._context.sent[self.name] += len(items)
+            outbox.remove(items)
 
     def _is_time_to_repeat(self, shard: ShardAlerts) -> bool:
         if self._receiver.kind != "alertmanager":

@@ -151,6 +151,8 @@ class Alerts(Section):
     lapse_after: Duration = default_duration("6h")
     """How long Alertmanager keeps an alert firing without a reminder: the longest outage of the daemon
     that resolves nothing."""
+    unready_after: Duration = default_duration("10m")
+    """How long the daemon may wait, as for a broker, before it tells the `apprise` receivers."""
 
     @property
     def by_name(self) -> dict[str, Receiver]:

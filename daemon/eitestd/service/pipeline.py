@@ -146,6 +146,7 @@ class Pipeline:
             await self.sensors.count_into(self.status)
             alarm.cancel()
             self.status.is_healthy = True
+            self.delivery.own_news.update(self.status.waiting_for)
             self.health.problem("delivery", self.delivery.problem())
             self.decoder.publish_hints()
             await asyncio.sleep(BEAT_S)
