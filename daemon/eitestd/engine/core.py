@@ -1,7 +1,7 @@
 """The engine's face: the one object that `run`, `replay` and `demo` drive."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -26,7 +26,7 @@ from eitestd.engine.stalls import follow_stalls, is_stalled
 from eitestd.engine.waiting import Rows
 from eitestd.engine.watermarks import SiteTimes
 from eitestd.model.batch import Batch
-from eitestd.model.faults import Fault, Link, Sensor, SensorDetail, SensorKey
+from eitestd.model.faults import Fault, Link, Sensor, SensorDetail, SensorKey, Standing
 from eitestd.model.results import Drop, PairDetail, PairKey, PairResult, ResultChanges, Results, Transition
 
 
@@ -191,6 +191,10 @@ class Engine:
         """Every stream and event that is watched. A site is among them only while it has a fault of its
         own."""
         return views.sensors(self.health, site)
+
+    def standings(self, without_sites: Container[str]) -> Counter[Standing]:
+        """How many of `sensors` have each."""
+        return views.standings(self.health, without_sites)
 
     def sensor(self, key: SensorKey) -> Sensor | None:
         return views.sensor(self.health, key)

@@ -60,7 +60,7 @@ class Status:
     mentioned: Mapping[SensorKey, Sensor] = field(default_factory=dict)
     """The sensors that open faults name, for their friendly names and units. Replaced with `faults`."""
     last_events_us: Mapping[tuple[str, str], int] = field(default_factory=dict)
-    """By monitor and site. Replaced whole, and in a large fleet some seconds old."""
+    """By monitor and site. Replaced whole, and in a large fleet up to a minute old."""
     standings: Mapping[Standing, int] = field(default_factory=dict)
     """How many sensors have each. As fresh as `last_events_us`."""
     passed_over: Mapping[str, int] = field(default_factory=dict)

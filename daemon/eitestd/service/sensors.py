@@ -20,16 +20,21 @@ from eitestd.service.worker import Worker
 Answer = TypeVar("Answer")
 Item = TypeVar("Item")
 
-REST_A_SURVEY = 100
-"""How many times its own cost an answer about a whole fleet is kept for."""
+REST_A_SURVEY, REST_OF_TOTALS = 100, 500
+"""How many times its own cost an answer about a whole fleet is kept for. Totals are asked for at every beat,
+whether or not anybody looks."""
+LONGEST_REST_S = 60.0
 
 
 class Survey(Generic[Answer]):
     """A question whose cost grows with the fleet. However often asked, it takes little of the engine."""
 
-    def __init__(self, worker: Worker, ask: Callable[[list[Engine]], Answer]) -> None:
+    def __init__(
+        self, worker: Worker, ask: Callable[[list[Engine]], Answer], rest: int = REST_A_SURVEY
+    ) -> None:
         self._worker = worker
         self._ask = ask
+        self._rest = rest
         self._one_at_a_time = asyncio.Lock()
         self._answer: Answer
         self._good_until_s = -math.inf
@@ -42,7 +47,7 @@ class Survey(Generic[Answer]):
                 self._is_expired, self._good_until_s = False, -math.inf
                 engines = [shard.engine for shard in shards.values()]
                 self._answer, cost_s = await self._worker.read(lambda: self._timed(engines))
-                self._good_until_s = time.monotonic() + REST_A_SURVEY * cost_s
+                self._good_until_s = time.monotonic() + min(self._rest * cost_s, LONGEST_REST_S)
             return self._answer
 
     def expire(self) -> None:
@@ -69,7 +74,7 @@ class ShardSensors(Sensors):
         self._publish = publish
         self._all_sensors = Survey(worker, self._sensors_in)
         self._all_links = Survey(worker, self._links_in)
-        self._totals = Survey(worker, self._totals_in)
+        self._totals = Survey(worker, self._totals_in, REST_OF_TOTALS)
 
     async def sensors(self, site: str | None = None) -> list[Sensor]:
         if site is None:
@@ -132,6 +137,5 @@ class ShardSensors(Sensors):
     def _totals_in(self, engines: list[Engine]) -> tuple[dict[tuple[str, str], int], Counter[Standing]]:
         withheld = self._reports.withheld_sites
         events = (item for engine in engines for item in engine.last_events().items())
-        standings = Counter(dict.fromkeys(Standing, 0))
-        standings.update(sensor.standing for sensor in self._sensors_in(engines))
+        standings = sum((engine.standings(withheld) for engine in engines), Counter[Standing]())
         return {key: time_us for key, time_us in events if key[1] not in withheld}, standings

@@ -1,6 +1,7 @@
 """Sensors and links, as outputs see them."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Container, Iterable, Iterator
 
 import numpy as np
 
@@ -21,6 +22,15 @@ _NO_SITE = SiteHealth("")
 
 
 def sensors(health: Health, site: str | None = None) -> list[Sensor]:
+    return [_sensor(*each) for each in _watched(health, site)]
+
+
+def standings(health: Health, without_sites: Container[str]) -> Counter[Standing]:
+    return Counter(standing for _, site, _, standing, _ in _watched(health) if site not in without_sites)
+
+
+def _watched(health: Health, site: str | None = None) -> Iterator[tuple[SiteHealth, str, str, Standing, int]]:
+    """The arguments of `_sensor` for each."""
     shard, catalog = health.shard, health.shard.catalog
     is_watched = catalog.series["readers"] > 0
     if shard.discovered:
@@ -35,16 +45,12 @@ def sensors(health: Health, site: str | None = None) -> list[Sensor]:
         site_name, name, _ = catalog.key(series)
         by_site.setdefault(site_name, {})[name] = newest_us
     warming = _warming(shard, site)
-    found = []
     for site_name, newest in sorted(by_site.items()):
         record = health.sites.get(site_name, _NO_SITE)
-        standings = _standings(record)
-        for name in sorted(newest.keys() | standings.keys()):
+        known = _standings(record)
+        for name in sorted(newest.keys() | known.keys()):
             usual = Standing.LEARNING if (site_name, name) in warming else Standing.UNVOUCHED
-            found.append(
-                _sensor(record, site_name, name, standings.get(name, usual), newest.get(name, NEVER))
-            )
-    return found
+            yield record, site_name, name, known.get(name, usual), newest.get(name, NEVER)
 
 
 def sensor(health: Health, key: SensorKey) -> Sensor | None:
