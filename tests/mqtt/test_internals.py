@@ -1,8 +1,11 @@
+import tracemalloc
+
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from paho.mqtt.enums import CallbackAPIVersion
 
-from eitestd.mqtt.internals import BufferedClient
+from eitestd.mqtt.internals import MOST_PAYLOAD_BYTES, BufferedClient
 
 PONG = b"\xd0\x00"
 SENT = st.tuples(
@@ -34,3 +37,21 @@ def test_what_paho_writes_is_read_wherever_it_is_cut(messages, lengths):
         reader.feed(memoryview(stream[:length]))
         stream = stream[length:]
     assert heard == expected
+
+
+@pytest.mark.parametrize("times", [1, 1.01, 6])
+def test_a_huge_message_is_cut_as_it_comes_and_the_next_is_whole(times):
+    writer, reader, heard, size = new_client(), new_client(), [], int(times * MOST_PAYLOAD_BYTES)
+    reader.on_packet = heard.append
+    for payload in (bytes(size), b"21.5"):
+        writer.publish("home/x", payload, 1)
+    stream = memoryview(writer.drain())
+    tracemalloc.start()
+    try:
+        for at in range(0, len(stream), 300_000):
+            reader.feed(stream[at : at + 300_000])
+        assert tracemalloc.get_traced_memory()[1] < 4 * MOST_PAYLOAD_BYTES
+    finally:
+        tracemalloc.stop()
+    huge, small = (packet.payload for packet in heard)
+    assert (len(huge) > MOST_PAYLOAD_BYTES, small) == (times > 1, b"21.5")

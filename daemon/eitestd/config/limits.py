@@ -7,7 +7,7 @@ from eitestd.config.base import Duration, Section, default_duration
 
 class Limits(Section):
     message_bytes: PositiveInt = 1_048_576
-    """Largest Kafka message that is decoded."""
+    """Largest message that is decoded. For MQTT it is at most 16 MiB."""
     name_length: PositiveInt = 256
     """Longest name of a site, stream or event, in characters."""
     sites: PositiveInt = 50_000

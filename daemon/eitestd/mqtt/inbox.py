@@ -9,7 +9,7 @@ from eitestd.model.runtime import now_us
 from eitestd.model.source import Sink
 from eitestd.model.times import MILLISECOND
 from eitestd.mqtt.client import Connection
-from eitestd.mqtt.internals import Packet
+from eitestd.mqtt.internals import MOST_PAYLOAD_BYTES, Packet
 from eitestd.mqtt.journal import Journal
 from eitestd.mqtt.message import Message
 from eitestd.mqtt.repeats import FEWEST, Repeats
@@ -55,8 +55,8 @@ class Inbox:
     def receive(self, connection: Connection, packets: list[Packet]) -> None:
         if connection is not self._connection:
             self._connection, self._unacknowledged = connection, []
-        arrived_ms, most_bytes = now_us() // MILLISECOND, self._sink.config.limits.message_bytes
-        taken, rejects = [], []
+        most_bytes = min(self._sink.config.limits.message_bytes, MOST_PAYLOAD_BYTES)
+        arrived_ms, taken, rejects = now_us() // MILLISECOND, [], []
         for topic, payload, packet_id, is_retained, is_duplicate in packets:
             if packet_id:
                 self._unacknowledged.append(packet_id)

@@ -13,6 +13,11 @@ from typing import NamedTuple
 from paho.mqtt.client import PUBACK, PUBLISH, Client
 from paho.mqtt.enums import MQTTErrorCode
 
+MOST_PAYLOAD_BYTES = 16 << 20
+"""A longer payload is cut somewhere past this. MQTT allows 256 MiB, and a message that exhausts a small
+machine's memory would be sent again after every crash."""
+
+_MOST_BODY_BYTES = MOST_PAYLOAD_BYTES + (128 << 10)  # room for the longest topic
 _DUPLICATE, _QOS_2, _QOS_1, _RETAINED = 8, 4, 2, 1
 _ACKNOWLEDGEMENT = struct.Struct("!BBH")
 
@@ -54,28 +59,33 @@ class BufferedClient(Client):
     _unread: bytearray
     _needed: int
     """The length of the packet that `_unread` begins, where it is known."""
+    _cut_off: int
+    """How much is yet to come of a packet that was cut."""
     on_packet: Callable[[Packet], None]
     on_pong: Callable[[], None]
 
     def feed(self, data: memoryview) -> None:
         """Handle what the broker sent. A packet may end in a later call. Raises if it is not MQTT."""
-        self._unread += data
-        if len(self._unread) < self._needed:
+        self._unread += data[self._cut_off :]
+        self._cut_off = max(self._cut_off - len(data), 0)
+        if self._cut_off or len(self._unread) < self._needed:
             return
         content, at, self._needed = bytes(self._unread), 0, 0
         while (body := _body_of(content, at)) is not None:
             (start, end), flags = body, content[at]
-            if end > len(content):
-                self._needed = end - at
+            cut = min(end, start + _MOST_BODY_BYTES)
+            if cut > len(content):
+                self._needed = cut - at
                 break
             if flags & (0xF0 | _QOS_2) == PUBLISH:
-                self.on_packet(_packet_of(flags, content, start, end))
+                self.on_packet(_packet_of(flags, content, start, cut))
             else:
                 self._buffers.incoming = BytesIO(content[at:end])
                 if code := self.loop_read():
                     raise ValueError(code)
             at = end
         del self._unread[:at]
+        self._cut_off = max(at - len(content), 0)
 
     def acknowledge(self, packet_ids: Iterable[int]) -> None:
         self._buffers.outgoing += b"".join([_ACKNOWLEDGEMENT.pack(PUBACK, 2, each) for each in packet_ids])
@@ -89,7 +99,7 @@ class BufferedClient(Client):
         self._send_pingreq()
 
     def _create_socket(self) -> _Buffers:
-        self._buffers, self._unread, self._needed = _Buffers(), bytearray(), 0
+        self._buffers, self._unread, self._needed, self._cut_off = _Buffers(), bytearray(), 0, 0
         return self._buffers
 
     def _handle_pingresp(self) -> MQTTErrorCode:
