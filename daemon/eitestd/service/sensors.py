@@ -20,7 +20,7 @@ from eitestd.service.worker import Worker
 Answer = TypeVar("Answer")
 Item = TypeVar("Item")
 
-REST_A_SURVEY, REST_OF_TOTALS = 100, 500
+REST_A_SURVEY, REST_OF_TOTALS = 100, 1_000
 """How many times its own cost an answer about a whole fleet is kept for. Totals are asked for at every beat,
 whether or not anybody looks."""
 LONGEST_REST_S = 60.0
