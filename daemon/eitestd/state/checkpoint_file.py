@@ -7,7 +7,7 @@ import contextlib
 import errno
 import os
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -25,6 +25,7 @@ CREATE TABLE head (head BLOB NOT NULL);
 CREATE TABLE entries (key BLOB NOT NULL UNIQUE, checksum INTEGER NOT NULL, value BLOB NOT NULL);
 """
 _CACHE_KIB = 16_384
+_KEYS_A_QUERY = 32
 # These say nothing against the file's content, and a good checkpoint must not be set aside for them.
 _FAULTS_OF_THE_MACHINE = {
     sqlite3.SQLITE_FULL: errno.ENOSPC,
@@ -102,12 +103,14 @@ class CheckpointFile(Mapping[str, bytes]):
             if digest != self.head.digest:
                 raise Damaged("entries are missing or out of date")
 
-    def entry(self, key: bytes) -> Entry:
-        with _explained(self.path):
-            row = self._database.execute(
-                "SELECT checksum, value FROM entries WHERE key = ?", (key,)
-            ).fetchone()
-            return (key, 0, None) if row is None else _checked(key, *row)
+    def entries_at(self, keys: Sequence[bytes]) -> Iterator[Entry]:
+        """Several to a query, as each query locks the file and looks for a journal."""
+        for first in range(0, len(keys), _KEYS_A_QUERY):
+            some = keys[first : first + _KEYS_A_QUERY]
+            query = f"SELECT key, checksum, value FROM entries WHERE key IN ({','.join('?' * len(some))})"
+            with _explained(self.path):
+                found = {row[0]: _checked(*row) for row in self._database.execute(query, some).fetchall()}
+            yield from (found.get(key, (key, 0, None)) for key in some)
 
     def is_in_place(self) -> bool:
         return self.path.exists() and self.path.stat().st_ino == self._inode

@@ -109,7 +109,7 @@ class DiskStore:
             return self._create(changes)
         if older is None:
             return self._create(chain((entry for entry in newest.entries() if entry[0] not in keys), changes))
-        older.write(chain(map(newest.entry, sorted(self._behind - keys)), changes), self._next_generation)
+        older.write(chain(newest.entries_at(sorted(self._behind - keys)), changes), self._next_generation)
         return older
 
     def _create(self, entries: Iterable[Entry]) -> CheckpointFile:
