@@ -142,7 +142,10 @@ class Pipeline:
         loop = asyncio.get_running_loop()
         while self._worker.error is None:
             alarm = loop.call_later(UNHEALTHY_AFTER_S, setattr, self.status, "is_healthy", False)
+            was_caught_up = self.status.caught_up
             await self._advance()
+            if self.status.caught_up and not was_caught_up:
+                self.sensors.expire()  # or its totals would still be of the backlog
             await self.sensors.count_into(self.status)
             alarm.cancel()
             self.status.is_healthy = True
