@@ -15,9 +15,7 @@ METER = "Global_active_power"
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--days", type=int, default=120, help="the first so many; all 731 take about 20 minutes"
-    )
+    parser.add_argument("--days", type=int, default=731, help="the first so many; all take about 10 minutes")
     table = pd.read_csv(data_file(HOUSEHOLD), nrows=parser.parse_args().days * 1_440)
     table.loc[len(table) * 4 // 10 : len(table) * 8 // 10, METER] /= 2  # a fault that spans the restarts
     with skipping(), tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder) / "broker") as broker:
