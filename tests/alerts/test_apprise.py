@@ -76,9 +76,11 @@ def test_transitions_and_very_long_names_fit_too(running):
     instance = running(Instance({"apprise": ntfy_url(ntfy), "send": "both"}, external_url=HOME))
     instance.go("coupled", "lost")
     instance.tell(halved(name="🔌" * 2_000))
-    wait_for(lambda: instance.metric("alerts_sent_total") == 2)
+    instance.tell(halved(site="🏠" * 256, stream="🔌" * 256))
+    wait_for(lambda: instance.metric("alerts_sent_total") == 3)
     assert ntfy.messages[0]["title"] == "power at home-1 no longer responds to laundry"
     assert ntfy.messages[1]["message"].endswith(f"calibration.\n{LINK}")
+    assert ntfy.messages[2]["message"].endswith("calibration.")
 
 
 def test_slack_takes_the_message_and_finds_no_command_in_a_name(running, monkeypatch):

@@ -17,7 +17,7 @@ from eitestd.config.apprise import LOGGER, load_service
 from eitestd.model.times import SECOND
 
 # Within the limits of Slack's headers, and of Discord's and ntfy's messages.
-TITLE_LENGTH, DESCRIPTION_LENGTH = 150, 900
+TITLE_LENGTH, DESCRIPTION_LENGTH, LINK_LENGTH = 150, 900, 900
 LATE_ANSWER_S = 60.0
 
 # Several chats read markup even in what Apprise sends as plain text, and each has its own way to escape it.
@@ -85,11 +85,14 @@ class AppriseSender:
             outcome.set_result(None)
 
     def _notify(self, message: Notification) -> None:
-        lines = [as_text(message["description"], DESCRIPTION_LENGTH), message["url"]]
+        lines, link = [as_text(message["description"], DESCRIPTION_LENGTH)], message["url"]
+        # One character of a name takes up to twelve in a link, which cannot be cut short.
+        if link and len(link) <= LINK_LENGTH:
+            lines.append(link)
         with _Overheard() as said:
             is_sent = self._service.notify(
                 title=as_text(message["summary"], TITLE_LENGTH),
-                body="\n".join(filter(None, lines)),
+                body="\n".join(lines),
                 notify_type=_tone(message),
                 body_format="text",
             )
