@@ -51,9 +51,9 @@ class Lesson:
         if not self.has_begun or self.profiles.shape[2] != y.shape[1]:
             self.clear(y.shape[1])
         kept, last_us = [], self.times_us[-1] if self.times_us else NEVER
-        is_empty = np.isnan(y[:, LEAD:]).all(axis=1).tolist()
+        known = np.sum(~np.isnan(y[:, LEAD:]), axis=1).tolist()
         for i, time_us in enumerate(times_us):
-            if time_us >= last_us + apart_us and not is_empty[i]:
+            if time_us >= last_us + apart_us and known[i]:
                 kept.append(i)
                 last_us = time_us
         self.profiles = np.concatenate((self.profiles, np.stack((x, y))[:, kept].astype(np.float32)), axis=1)
